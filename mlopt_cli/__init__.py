@@ -1,0 +1,1 @@
+"""Find the best intervention policy for a stochastic agent-based epidemic model."""

@@ -1,0 +1,43 @@
+"""The whole of a config, assembled from the sections that each layer defines."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from mlopt_cli.config.coarse import CoarseSettings
+from mlopt_cli.config.convergence import ConvergenceSettings
+from mlopt_cli.config.fit import FitSettings
+from mlopt_cli.config.frontier import FrontierSettings
+from mlopt_cli.config.landscape import LandscapeSettings
+from mlopt_cli.inputs.section import Section, Seed
+from mlopt_cli.models.external.settings import CommandSettings, PythonSettings
+from mlopt_cli.models.gerda.settings import GerdaSettings
+from mlopt_cli.models.ode.settings import HabmSettings, OdeSettings
+from mlopt_cli.optimizers.settings import Algorithm
+from mlopt_cli.problem.settings import ObjectiveSettings, PolicySettings
+from mlopt_cli.sampling.cluster_settings import ClusterSettings
+from mlopt_cli.sampling.settings import BudgetSettings
+
+ModelSettings = Annotated[
+    OdeSettings | HabmSettings | GerdaSettings | PythonSettings | CommandSettings,
+    Field(discriminator="kind"),
+]
+
+
+class Config(Section):
+    """A study: a model, the policies that may be chosen, their cost, and how to search."""
+
+    name: str = "run"
+    """By default the config file's name."""
+    seed: Seed = 1
+    model: ModelSettings
+    policy: PolicySettings = PolicySettings()
+    objective: ObjectiveSettings = ObjectiveSettings()
+    algorithm: Algorithm = Algorithm()
+    coarse: CoarseSettings = CoarseSettings()
+    budget: BudgetSettings = BudgetSettings()
+    cluster: ClusterSettings | None = None
+    fit: FitSettings = FitSettings()
+    landscape: LandscapeSettings = LandscapeSettings()
+    convergence: ConvergenceSettings = ConvergenceSettings()
+    frontier: FrontierSettings = FrontierSettings()

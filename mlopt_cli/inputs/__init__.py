@@ -1,0 +1,1 @@
+"""Text, tables and values as people write them."""

@@ -1,0 +1,1 @@
+"""Policies and seeds in, outcomes out."""

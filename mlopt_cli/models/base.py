@@ -1,0 +1,59 @@
+"""What the layers above may assume of a model."""
+
+from abc import ABC, abstractmethod
+from enum import Enum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlopt_cli.arrays import Arrays, Floats
+from mlopt_cli.problem.problem import Smooth
+
+Seeds = NDArray[np.uint64]
+
+COMPARTMENTS = ("s_adults", "i_adults", "r_adults", "s_children", "i_children", "r_children")
+
+
+class Detail(Enum):
+    """What a caller wants of each run. It never changes the run itself, nor its `health`."""
+
+    COST = "cost"
+    """`health`: the health cost."""
+    COURSE = "course"
+    """Also what the model knows of the epidemic. An entry of shape (runs,) is a total, such as
+    `population` or `deaths`. One of shape (runs, days) is a head count at `grid.days`, such as
+    `infected`, or one of `COMPARTMENTS`. A model outside epidemiology adds nothing."""
+    ACCOUNT = "account"
+    """As COURSE, with totals that take extra time to work out, such as days lost."""
+    SCORE = "score"
+    """For a model that declares `scores`. Beside `health`: `score` (runs, control, interval),
+    the derivative of the run's log-likelihood; `cost_to_come` (runs, interval), the health cost
+    from each interval's start; and `state` (runs, interval, feature), known at that start."""
+
+
+class Model(ABC):
+    """A simulator bound to one problem. It declares what it can do beyond sampling.
+
+    `simulate` is called from several threads at once, and the model is pickled to reach the
+    workers of a cluster.
+    """
+
+    smooth: Smooth | None = None
+    """The exact health cost and gradient, if the model is deterministic."""
+    scores: bool = False
+    """Whether `Detail.SCORE` can be asked for."""
+    positive: bool = True
+    """Whether `health` is known to be the problem's health cost, and so above its floor."""
+
+    @abstractmethod
+    def simulate(self, policies: Floats, seeds: Seeds, detail: Detail) -> Arrays:
+        """Run row i of `policies` with `seeds[i]`. Every entry of the result has a row per run.
+
+        A row depends on its own policy and seed alone, never on the others in the call.
+        """
+
+    def prepare(self) -> None:  # noqa: B027 (optional)
+        """Do one-time work, such as compiling, so that it does not count as sampling."""
+
+    def close(self) -> None:  # noqa: B027 (optional)
+        """End whatever the model started. It may be called while runs are under way."""

@@ -1,0 +1,1 @@
+"""An event-driven agent model with the mechanism and figures of GERDA."""

@@ -1,0 +1,1 @@
+"""Places, agents and weekly plans: how they are made, read and written."""

@@ -1,0 +1,1 @@
+"""The policy grid, its bounds and the objective, in plain numpy."""

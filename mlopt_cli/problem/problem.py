@@ -1,0 +1,110 @@
+"""What is minimised: the expected health cost plus the policy's own costs, over a box.
+
+A policy is a flat vector, control after control: entry `c * intervals + k` is control c in
+interval k. `Problem.table` gives it back as a row per control.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mlopt_cli.arrays import Floats
+from mlopt_cli.problem.grid import Grid
+from mlopt_cli.problem.settings import Cost, Health, ObjectiveSettings, PolicySettings
+
+# The health cost stops growing here, so that its square, and so its variance, stays finite.
+MAX_EXPONENT = 300.0
+
+
+class Smooth(Protocol):
+    """A deterministic health cost with an exact gradient: an ODE, or any coarse model."""
+
+    def health(self, policy: Floats) -> float: ...
+
+    def health_and_gradient(self, policy: Floats) -> tuple[float, Floats]: ...
+
+
+def overload(health: Health, share: Floats) -> Floats:
+    """The cost per day of a load on the health system, given as a share of the population."""
+    return np.exp(np.minimum(health.steepness * (share - health.capacity), MAX_EXPONENT))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    grid: Grid
+    controls: tuple[str, ...]
+    lower: Floats
+    upper: Floats
+    """Equal to `lower` where an entry is pinned."""
+    costs: tuple[Cost, ...]
+    health: Health
+
+    @classmethod
+    def of(cls, policy: PolicySettings, objective: ObjectiveSettings) -> "Problem":
+        grid = Grid.of(policy)
+        bounds = np.array(
+            [
+                (c.pinned.get(number, c.min), c.pinned.get(number, c.max))
+                for c in policy.controls.values()
+                for number in range(1, grid.intervals + 1)
+            ]
+        )
+        lower, upper = bounds.T.copy()
+        costs = tuple(objective.costs[name] for name in policy.controls)
+        return cls(grid, tuple(policy.controls), lower, upper, costs, objective.health)
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @property
+    def health_floor(self) -> float:
+        """The health cost if nobody were ever infected."""
+        return self.grid.end * float(overload(self.health, np.zeros(1))[0])
+
+    def table(self, policy: Floats) -> Floats:
+        """Policies of shape (..., size) as (..., control, interval)."""
+        return policy.reshape(*policy.shape[:-1], len(self.controls), self.grid.intervals)
+
+    def named(self, policy: Floats) -> dict[str, list[float]]:
+        return dict(zip(self.controls, self.table(policy).tolist(), strict=True))
+
+    def vector(self, values: Mapping[str, float | Sequence[float]]) -> Floats:
+        """The policy with these values; a control that is left out is at its lower bound."""
+        table = self.table(self.lower.copy())
+        for name, value in values.items():
+            table[self.controls.index(name)] = value
+        return table.ravel()
+
+    def clip(self, policy: Floats) -> Floats:
+        return np.clip(policy, self.lower, self.upper)
+
+    def control_costs(self, policy: Floats) -> Floats:
+        """What each control costs. These costs are exact: only the health cost is sampled."""
+        return self._entry_costs(policy, 0).sum(axis=-1)
+
+    def cost(self, policy: Floats) -> float:
+        return float(self.control_costs(policy).sum())
+
+    def cost_gradient(self, policy: Floats) -> Floats:
+        return self._entry_costs(policy, 1).ravel()
+
+    def cost_curvature(self, policy: Floats) -> Floats:
+        """The diagonal of the costs' Hessian, which has no other entries."""
+        return self._entry_costs(policy, 2).ravel()
+
+    def _entry_costs(self, policy: Floats, order: int) -> Floats:
+        rows = zip(self.costs, self.table(policy), strict=True)
+        return np.array([c.weight * _shape(c, u)[order] for c, u in rows]) * self.grid.lengths
+
+
+def _shape(cost: Cost, u: Floats) -> tuple[Floats, Floats, Floats]:
+    """The cost per day at unit weight, and its first two derivatives."""
+    if cost.shape == "barrier":
+        slack = cost.limit - u
+        return -np.log(slack), 1 / slack, 1 / slack**2
+    if cost.shape == "quadratic":
+        return u * u, 2 * u, np.full_like(u, 2.0)
+    return u, np.ones_like(u), np.zeros_like(u)

@@ -1,0 +1,50 @@
+"""The `policy` and `objective` sections of a config."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mlopt_cli.inputs.duration import Duration, PositiveDuration
+from mlopt_cli.inputs.section import Count, NonNegative, Probability, Section
+
+
+class Control(Section):
+    min: float = 0.0
+    max: float = 1.0
+    pinned: dict[Count, float] = {}
+    """Values that are already decided, by the number of the interval, counted from 1."""
+
+
+class PolicySettings(Section):
+    horizon: PositiveDuration = "7 weeks"
+    interval: PositiveDuration = "1 week"
+    """How long a value holds. The last interval may be shorter."""
+    tail: Duration = "0 weeks"
+    """Further time after the horizon, under the last interval's values, counted in the cost."""
+    controls: dict[str, Control] = {"school": Control(), "work": Control(max=0.8)}
+
+
+class Health(Section):
+    """The health cost per day: I / N + exp(steepness * (load / N - capacity))."""
+
+    capacity: Probability = 0.005
+    """The load that the health system can bear, as a share of the population."""
+    steepness: Annotated[float, Field(ge=0, le=1e5)] = 10.0
+    load: Literal["infected", "ward", "icu"] = "infected"
+    """Who counts against the capacity."""
+    deaths: NonNegative = 0.0
+    """The cost of one death, added to the health cost."""
+
+
+class Cost(Section):
+    """A control's cost per day: weight times u, u squared, or -log(limit - u)."""
+
+    shape: Literal["quadratic", "linear", "barrier"] = "quadratic"
+    weight: NonNegative = 1.0
+    limit: float = 0.81
+    """Where a barrier becomes infinite. It must lie above the control's `max`."""
+
+
+class ObjectiveSettings(Section):
+    health: Health = Health()
+    costs: dict[str, Cost] = {"school": Cost(), "work": Cost(shape="barrier")}

@@ -1,0 +1,1 @@
+"""Estimates of objective and gradient, seed streams, the budget and executors."""

@@ -1,0 +1,1 @@
+"""Run directories, HDF5 and the format version."""
