@@ -1,0 +1,71 @@
+"""A policy as CSV: the controls' names as the header, and a row for each interval."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+
+from mlopt_cli.arrays import Floats
+from mlopt_cli.errors import InputError
+from mlopt_cli.inputs.header import column_key
+from mlopt_cli.inputs.table import Table, read_table, write_table
+from mlopt_cli.inputs.wording import listing
+from mlopt_cli.problem.problem import Problem
+
+MAX_POLICY_BYTES = 2**20
+
+_COUNTERS = ("interval", "week", "day")
+_ROUNDING = 1e-12  # spreadsheets keep 15 digits, and 0.1 * 8 is meant to be 0.8
+
+
+def read_policy(path: str | Path, problem: Problem) -> Floats:
+    """The policy in a file, as a flat vector within the problem's bounds."""
+    table = read_table(path, problem.controls, limit=MAX_POLICY_BYTES)
+    _check_other_columns(table, problem.controls)
+    policy = np.concatenate([table.numbers(name) for name in problem.controls])
+    if len(table) != problem.grid.intervals:
+        raise InputError(
+            f"{path}: expected {problem.grid.intervals} rows, one for each interval, found "
+            f"{len(table)}; change the rows, or policy.horizon and policy.interval"
+        )
+    _check_bounds(table, problem, policy)
+    return problem.clip(policy)
+
+
+def policy_csv(problem: Problem, policy: Floats) -> str:
+    """The text from which `read_policy` gets the same bits back."""
+    text = io.StringIO()
+    write_table(text, problem.controls, problem.table(policy).T)
+    return text.getvalue()
+
+
+def _check_other_columns(table: Table, controls: tuple[str, ...]) -> None:
+    """Only a column that numbers the rows may stand beside the controls: others would be lost."""
+    known = set(map(column_key, controls))
+    for name in table.columns:
+        if column_key(name) in known:
+            continue
+        if column_key(name) not in _COUNTERS:
+            raise table.error(
+                None,
+                f"the column {name!r} is no control; expected {listing(controls)}. "
+                "Remove it, or add it to policy.controls",
+            )
+        unsorted = np.flatnonzero(np.diff(table.numbers(name)) <= 0)
+        if unsorted.size:
+            raise table.error(int(unsorted[0]) + 1, f"{name} does not rise; sort the rows by it")
+
+
+def _check_bounds(table: Table, problem: Problem, policy: Floats) -> None:
+    messages = []
+    for entry in np.flatnonzero(np.abs(policy - problem.clip(policy)) > _ROUNDING):
+        control, row = divmod(int(entry), problem.grid.intervals)
+        name, low, high = problem.controls[control], problem.lower[entry], problem.upper[entry]
+        expected = (
+            f"{low}, to which it is fixed" if low == high else f"a value from {low} to {high}"
+        )
+        message = f"{name} is {policy[entry]}; expected {expected} (policy.controls.{name})"
+        messages.append(str(table.error(row, message)))
+    if messages:
+        more = [f"and {len(messages) - 10} more"] if len(messages) > 10 else []
+        raise InputError("\n".join(messages[:10] + more))

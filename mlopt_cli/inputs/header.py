@@ -1,0 +1,112 @@
+"""Finding the header of a CSV file, and with it the delimiter."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from mlopt_cli.errors import InputError
+from mlopt_cli.inputs.number import is_number
+from mlopt_cli.inputs.wording import listing, nearest
+
+MAX_TITLE_LINES = 100
+MAX_LINE_BYTES = 2**20
+"""Of the header and of the lines above it."""
+
+# A tab comes first: it wins for a single column, whose decimal commas then stay whole.
+_DELIMITERS = "\t,;| "
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+_FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
+
+
+def column_key(name: str) -> str:
+    """What is left of a column's name when case, spacing and a leading # do not count."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s_-]+", "_", folded.lstrip("# \t").strip())
+
+
+def shield(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that prevents it."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def cell_text(cell: str) -> str:
+    """A cell without its padding and without the apostrophe of `shield`."""
+    text = cell.strip()
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+@dataclass(frozen=True)
+class Header:
+    names: tuple[str, ...]
+    """An unnamed column, such as the row numbers of pandas and R, has the empty name."""
+    delimiter: str
+    line: int
+    end: int
+    """The offset of the byte after the header's line."""
+
+    def missing(self, names: Sequence[str]) -> list[str]:
+        keys = set(map(column_key, self.names))
+        return [name for name in names if column_key(name) not in keys]
+
+
+def find_header(
+    path: Path, data: bytes, required: Sequence[str], optional: Sequence[str]
+) -> Header:
+    """The first line that names the required columns; without any, the line most like a header."""
+    wanted = [*required, *optional]
+    best, best_score = None, (0, 0, 0)
+    for header in _candidates(data):
+        if required and best and header.line > best.line and not best.missing(required):
+            break
+        known = len(wanted) - len(header.missing(wanted))
+        if header.delimiter == " " and (known < 2 or header.missing(required)):
+            continue  # a title has spaces too
+        named = sum(1 for name in header.names if name and not is_number(name))
+        score = (len(required) - len(header.missing(required)), known, named)
+        if best is None or score > best_score:
+            best, best_score = header, score
+    expected = f"the columns {listing(required)}" if required else "the names of the columns"
+    if best is None:
+        raise InputError(
+            f"{path}: the file is empty or no table; expected a header with {expected}"
+        )
+    if best_score == (0, 0, 0):
+        raise InputError(
+            f"{path}, line {best.line}: there is no header; add a first line with {expected}"
+        )
+    if missing := best.missing(required):
+        others = [n for n in best.names if column_key(n) not in map(column_key, wanted)]
+        slip = nearest(missing[0], others)
+        raise InputError(
+            f"{path}, line {best.line}: no column {missing[0]!r}"
+            + (f" (is {slip!r} meant to be it?)" if slip else "")
+            + f"; expected {expected}, found {listing(filter(None, best.names))}"
+        )
+    return best
+
+
+def _candidates(data: bytes) -> Iterator[Header]:
+    stream = io.BytesIO(data)
+    delimiters = _DELIMITERS
+    lines = iter(lambda: stream.readline(MAX_LINE_BYTES), b"")
+    for number, raw in enumerate(islice(lines, MAX_TITLE_LINES + 1), start=1):
+        if len(raw) == MAX_LINE_BYTES:
+            return
+        line = raw.decode()
+        if declared := _DECLARATION.fullmatch(line):
+            delimiters = declared[1]
+            continue
+        splits = [
+            (next(csv.reader([line], delimiter=d, skipinitialspace=True)), d) for d in delimiters
+        ]
+        for cells, delimiter in sorted(splits, key=lambda split: -len(split[0])):
+            names = list(map(cell_text, cells))
+            while names and not names[-1]:
+                names.pop()
+            if names and (len(cells) > 1 or delimiter == delimiters[0]):
+                yield Header(tuple(names), delimiter, number, stream.tell())

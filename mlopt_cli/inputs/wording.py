@@ -1,0 +1,30 @@
+"""Pieces that messages about bad input share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+def quote(value: object, width: int = 60) -> str:
+    """A value as a message shows it: on one line, and cut short if it is long."""
+    text = str(value)
+    return repr(text if len(text) <= width else text[: width - 3] + "...")
+
+
+def listing(names: Iterable[object], most: int = 20) -> str:
+    shown = [str(name)[:60] for name in names]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` is probably a slip for."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    matches = get_close_matches(name[:100].casefold(), by_folded, n=1)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or else all of them."""
+    choices = list(known)
+    if match := nearest(name, choices):
+        return f"did you mean {match!r}?"
+    return f"choose from {listing(choices)}" if choices else "remove it"
