@@ -1,11 +1,18 @@
 """A town as three tables, with places and agents numbered from zero."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
 
 from mlopt_cli.arrays import Array, Floats
 
 HOURS_PER_WEEK = 168
 OLDEST_CHILD = 18
+KINDS = ("home", "work", "public", "school", "hospital")
+"""The kinds of place that every world lists first, whether it has such places or not."""
+HOME, WORK, PUBLIC, SCHOOL, HOSPITAL = range(len(KINDS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +22,7 @@ class Places:
     kinds: tuple[str, ...]
     x: Floats
     y: Floats
-    """NaN where unknown. Any unit serves, if it is the same along both axes."""
+    """NaN where unknown. Longitude and latitude, or one unit along both axes: see `planar`."""
     neighbourhood: Array
     """An index into `neighbourhoods`, or -1 for none."""
     neighbourhoods: tuple[str, ...]
@@ -53,3 +60,34 @@ class World:
     """What was left out or guessed in making it."""
     credit: str = ""
     """Whom a report must credit for the data."""
+
+    def to_arrays(self) -> dict[str, Any]:
+        """The world as nested dictionaries of arrays, lists of text, and text."""
+        tables = {name: _columns(getattr(self, name)) for name in ("places", "agents", "visits")}
+        return {**tables, "notes": list(self.notes), "credit": self.credit}
+
+    @classmethod
+    def from_arrays(cls, tree: Mapping[str, Any]) -> Self:
+        """The inverse of `to_arrays`."""
+        return cls(
+            Places(**_fields(tree["places"])),
+            Agents(**_fields(tree["agents"])),
+            Visits(**_fields(tree["visits"])),
+            tuple(tree["notes"]),
+            tree["credit"],
+        )
+
+
+_LABELS = ("kinds", "neighbourhoods", "roles")
+
+
+def _columns(table: Places | Agents | Visits) -> dict[str, Any]:
+    values = {field.name: getattr(table, field.name) for field in fields(table)}
+    return {name: list(value) if name in _LABELS else value for name, value in values.items()}
+
+
+def _fields(columns: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: tuple(value) if name in _LABELS else np.asarray(value)
+        for name, value in columns.items()
+    }

@@ -1,0 +1,121 @@
+"""From a config's `model.world` to a world."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import PCG64, Generator
+
+from mlopt_cli.arrays import Array
+from mlopt_cli.models.gerda.world.households import draw_ages, draw_households
+from mlopt_cli.models.gerda.world.limits import check_agents
+from mlopt_cli.models.gerda.world.outbreak import draw_infected, exposed_agents
+from mlopt_cli.models.gerda.world.plans import ROLES, draw_roles, draw_visits
+from mlopt_cli.models.gerda.world.settings import (
+    DEFAULT_INFECTED,
+    GeneratedWorld,
+    SyntheticWorld,
+    TablesWorld,
+    WorldSettings,
+)
+from mlopt_cli.models.gerda.world.town import town_places
+from mlopt_cli.models.gerda.world.world import HOME, KINDS, Agents, Places, World
+
+
+class _Streams(NamedTuple):
+    """A generator for each step, so that a setting of one leaves the others' draws alone."""
+
+    places: Generator
+    households: Generator
+    roles: Generator
+    isolation: Generator
+    outbreak: Generator
+    plans: Generator
+
+
+def build_world(settings: WorldSettings) -> World:
+    """The same settings and files always give the same world. Raises InputError."""
+    streams = _streams(settings.seed)
+    if isinstance(settings, TablesWorld):
+        return _from_tables(settings, streams)
+    places, notes, credit = _places(settings, streams)
+    agents = _agents(settings, places, streams)
+    visits = draw_visits(settings, places, agents, streams.plans)
+    notes += _missing_kinds(places) + _shortfall(agents, settings.infected)
+    return World(places, agents, visits, notes, credit)
+
+
+def check_world(settings: WorldSettings) -> None:
+    """Raises what `build_world` would, without drawing ages or plans."""
+    streams = _streams(settings.seed)
+    if isinstance(settings, TablesWorld):
+        _from_tables(settings, streams)
+        return
+    places, _, _ = _places(settings, streams)
+    homes, _, _ = _households(settings, places, streams)
+    exposed_agents(places, homes, settings.infected, settings.outbreak)
+
+
+def source_files(settings: WorldSettings) -> list[Path]:
+    """The files that the world is made from."""
+    if isinstance(settings, TablesWorld):
+        return [settings.path / f"{name}.csv" for name in ("places", "agents", "visits")]
+    return []
+
+
+def _streams(seed: int) -> _Streams:
+    return _Streams(*Generator(PCG64(seed)).spawn(len(_Streams._fields)))
+
+
+def _places(settings: SyntheticWorld, streams: _Streams) -> tuple[Places, tuple[str, ...], str]:
+    """The places, with notes and a credit."""
+    return town_places(settings, streams.places), (), ""
+
+
+def _households(
+    settings: GeneratedWorld, places: Places, streams: _Streams
+) -> tuple[Array, Array, Array]:
+    """Each agent's home, and each household's type and size."""
+    homes = np.flatnonzero(places.kind == HOME).astype(np.int32)
+    types, sizes = draw_households(settings.households, len(homes), streams.households)
+    check_agents(sizes.sum(), "model.world")
+    return np.repeat(homes, sizes), types, sizes
+
+
+def _agents(settings: GeneratedWorld, places: Places, streams: _Streams) -> Agents:
+    homes, types, sizes = _households(settings, places, streams)
+    infected = draw_infected(places, homes, settings.infected, settings.outbreak, streams.outbreak)
+    ages = draw_ages(settings.households, types, sizes, streams.households)
+    roles = draw_roles(settings.roles, ages, streams.roles)
+    isolates = streams.isolation.random(len(ages)) < settings.isolating
+    return Agents(ages, homes, roles, ROLES, isolates, infected)
+
+
+def _from_tables(settings: TablesWorld, streams: _Streams) -> World:
+    from mlopt_cli.models.gerda.world.tables import read_world
+
+    if settings.infected is None and not settings.outbreak:
+        return read_world(settings.path)
+    world = read_world(settings.path, needs_infected=False)
+    count = settings.infected or int(world.agents.infected.sum()) or DEFAULT_INFECTED
+    infected = draw_infected(
+        world.places, world.agents.home, count, settings.outbreak, streams.outbreak
+    )
+    agents = replace(world.agents, infected=infected)
+    return replace(world, agents=agents, notes=world.notes + _shortfall(agents, count))
+
+
+def _missing_kinds(places: Places) -> tuple[str, ...]:
+    counts = np.bincount(places.kind, minlength=len(KINDS))
+    return tuple(
+        f"The town has no place of kind {kind}: the hours meant for one are spent at home."
+        for kind, count in zip(KINDS, counts, strict=True)
+        if count == 0
+    )
+
+
+def _shortfall(agents: Agents, wanted: int) -> tuple[str, ...]:
+    if (count := agents.infected.sum()) == wanted:
+        return ()
+    return (f"Only {count} start infected, not {wanted}: no more live where the outbreak starts.",)
