@@ -8,19 +8,23 @@ import numpy as np
 from numpy.random import PCG64, Generator
 
 from mlopt_cli.arrays import Array
+from mlopt_cli.models.gerda.world.buildings import CREDIT, building_places
 from mlopt_cli.models.gerda.world.households import draw_ages, draw_households
-from mlopt_cli.models.gerda.world.limits import check_agents
+from mlopt_cli.models.gerda.world.limits import check_count
 from mlopt_cli.models.gerda.world.outbreak import draw_infected, exposed_agents
-from mlopt_cli.models.gerda.world.plans import ROLES, draw_roles, draw_visits
+from mlopt_cli.models.gerda.world.plans import draw_roles, draw_visits
 from mlopt_cli.models.gerda.world.settings import (
     DEFAULT_INFECTED,
+    MAX_AGENTS,
+    BuildingsWorld,
     GeneratedWorld,
     SyntheticWorld,
     TablesWorld,
     WorldSettings,
 )
+from mlopt_cli.models.gerda.world.tables import TABLES, read_world
 from mlopt_cli.models.gerda.world.town import town_places
-from mlopt_cli.models.gerda.world.world import HOME, KINDS, Agents, Places, World
+from mlopt_cli.models.gerda.world.world import HOME, KINDS, ROLES, Agents, Places, World
 
 
 class _Streams(NamedTuple):
@@ -60,16 +64,20 @@ def check_world(settings: WorldSettings) -> None:
 def source_files(settings: WorldSettings) -> list[Path]:
     """The files that the world is made from."""
     if isinstance(settings, TablesWorld):
-        return [settings.path / f"{name}.csv" for name in ("places", "agents", "visits")]
-    return []
+        return [settings.path / name for name in TABLES]
+    return [settings.path] if isinstance(settings, BuildingsWorld) else []
 
 
 def _streams(seed: int) -> _Streams:
     return _Streams(*Generator(PCG64(seed)).spawn(len(_Streams._fields)))
 
 
-def _places(settings: SyntheticWorld, streams: _Streams) -> tuple[Places, tuple[str, ...], str]:
+def _places(
+    settings: SyntheticWorld | BuildingsWorld, streams: _Streams
+) -> tuple[Places, tuple[str, ...], str]:
     """The places, with notes and a credit."""
+    if isinstance(settings, BuildingsWorld):
+        return *building_places(settings, streams.places), CREDIT
     return town_places(settings, streams.places), (), ""
 
 
@@ -79,7 +87,7 @@ def _households(
     """Each agent's home, and each household's type and size."""
     homes = np.flatnonzero(places.kind == HOME).astype(np.int32)
     types, sizes = draw_households(settings.households, len(homes), streams.households)
-    check_agents(sizes.sum(), "model.world")
+    check_count("model.world", sizes.sum(), MAX_AGENTS, "agents")
     return np.repeat(homes, sizes), types, sizes
 
 
@@ -93,8 +101,6 @@ def _agents(settings: GeneratedWorld, places: Places, streams: _Streams) -> Agen
 
 
 def _from_tables(settings: TablesWorld, streams: _Streams) -> World:
-    from mlopt_cli.models.gerda.world.tables import read_world
-
     if settings.infected is None and not settings.outbreak:
         return read_world(settings.path)
     world = read_world(settings.path, needs_infected=False)

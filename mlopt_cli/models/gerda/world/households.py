@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from mlopt_cli.arrays import Array
-from mlopt_cli.models.gerda.world.settings import MAX_AGE, Households
+from mlopt_cli.models.gerda.world.people_settings import MAX_AGE, Households
 from mlopt_cli.models.gerda.world.world import OLDEST_CHILD
 
 SINGLE, COUPLE, FAMILY, SINGLE_PARENT, SHARED_FLAT = range(5)

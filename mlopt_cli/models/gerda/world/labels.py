@@ -7,26 +7,34 @@ import numpy as np
 
 from mlopt_cli.arrays import Array
 
-_WHOLE = re.compile(r"([-+]?\d{1,30})(?:[.,]0+)?")
-_DIGITS = re.compile(r"(\d{1,30})")
+_WHOLE = re.compile(r"([-+]?[0-9]{1,30})(?:[.,]00?)?")
+_DIGITS = re.compile(r"([0-9]{1,30})")
+_NO_VALUE = frozenset(["nan", "na", "n/a", "#n/a", "<na>", "null", "none"])
 
 
-def label(text: str) -> str:
-    """One spelling for the `7`, `007` and `7.0` that spreadsheets and data frames make of 7."""
-    whole = _WHOLE.fullmatch(text := text.strip())
-    return str(int(whole[1])) if whole else text
+def as_name(text: str) -> str:
+    """A name, without the `.0` or the `NaN` that a data frame makes of a column with gaps."""
+    if whole := _WHOLE.fullmatch(text := text.strip()):
+        return whole[1]
+    return "" if text.casefold() in _NO_VALUE else text
 
 
-def in_order(labels: Iterable[str]) -> tuple[str, ...]:
-    """The distinct labels: integers by value, then the others with `a2` before `a10`."""
-    return tuple(sorted(set(labels), key=_sort_key))
+def as_id(text: str) -> int | str:
+    """An integer, however it is spelled (7, 007, 7.0), or else the text."""
+    whole = _WHOLE.fullmatch(text)
+    return int(whole[1]) if whole else text
 
 
-def _sort_key(name: str) -> tuple[object, ...]:
-    if whole := _WHOLE.fullmatch(name):
-        return 0, int(whole[1]), name
+def id_order(name: int | str) -> tuple[object, ...]:
+    """A sort key: integers by value, then the others with `a2` before `a10`."""
+    if isinstance(name, int):
+        return 0, name
     parts = _DIGITS.split(name)
     return 1, [int(part) if i % 2 else part for i, part in enumerate(parts)], name
+
+
+def in_order(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(set(names), key=id_order))
 
 
 def numbered(labels: Sequence[str], first: tuple[str, ...] = ()) -> tuple[Array, tuple[str, ...]]:

@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from mlopt_cli.arrays import Array
 from mlopt_cli.errors import SettingError
-from mlopt_cli.models.gerda.world.labels import label
+from mlopt_cli.inputs.wording import suggest
 from mlopt_cli.models.gerda.world.settings import DEFAULT_INFECTED
 from mlopt_cli.models.gerda.world.world import Places
 
@@ -41,9 +41,9 @@ def draw_infected(
 
 
 def _neighbourhood(places: Places, name: str) -> int:
-    for spelling in (name, label(name)):
-        if spelling in places.neighbourhoods:
-            return places.neighbourhoods.index(spelling)
-    known = ", ".join(places.neighbourhoods[:30])
-    remedy = f"choose from {known}" if known else "it has none, so remove this key"
-    raise SettingError("model.world.outbreak", f"the town has no neighbourhood {name!r}; {remedy}")
+    if name not in places.neighbourhoods:
+        raise SettingError(
+            "model.world.outbreak",
+            f"the town has no neighbourhood {name!r}; {suggest(name, places.neighbourhoods)}",
+        )
+    return places.neighbourhoods.index(name)

@@ -12,8 +12,7 @@ from numpy.random import Generator
 from mlopt_cli.arrays import Array
 from mlopt_cli.models.gerda.world.choice import Ranking, nearby_ranking, town_ranking
 from mlopt_cli.models.gerda.world.households import draw_index
-from mlopt_cli.models.gerda.world.settings import (
-    GeneratedWorld,
+from mlopt_cli.models.gerda.world.people_settings import (
     Outing,
     PensionerDay,
     Plans,
@@ -22,10 +21,12 @@ from mlopt_cli.models.gerda.world.settings import (
     SchoolDay,
     WorkDay,
 )
+from mlopt_cli.models.gerda.world.settings import GeneratedWorld
 from mlopt_cli.models.gerda.world.world import (
     HOSPITAL,
     OLDEST_CHILD,
     PUBLIC,
+    ROLES,
     SCHOOL,
     WORK,
     Agents,
@@ -33,7 +34,6 @@ from mlopt_cli.models.gerda.world.world import (
     Visits,
 )
 
-ROLES = ("pupil", "worker", "medical", "teacher", "public_worker", "pensioner")
 PUPIL, WORKER, MEDICAL, TEACHER, PUBLIC_WORKER, PENSIONER = range(len(ROLES))
 _WORKS_AT = {PUPIL: SCHOOL, WORKER: WORK, MEDICAL: HOSPITAL, TEACHER: SCHOOL}
 _WEEKDAYS = 5

@@ -13,6 +13,8 @@ OLDEST_CHILD = 18
 KINDS = ("home", "work", "public", "school", "hospital")
 """The kinds of place that every world lists first, whether it has such places or not."""
 HOME, WORK, PUBLIC, SCHOOL, HOSPITAL = range(len(KINDS))
+ROLES = ("pupil", "worker", "medical", "teacher", "public_worker", "pensioner")
+"""The roles in a generated world."""
 
 
 @dataclass(frozen=True, eq=False)

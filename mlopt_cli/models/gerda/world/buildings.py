@@ -1,0 +1,180 @@
+"""The places of a real town, from its buildings.
+
+Places are ordered by kind and then by location. So neither the order of a file's rows nor its
+ids matter, and a coordinate that is rounded differently does not change who lives with whom.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.random import Generator
+
+from mlopt_cli.arrays import Array, Floats
+from mlopt_cli.errors import InputError, SettingError
+from mlopt_cli.inputs.header import column_key
+from mlopt_cli.inputs.wording import listing
+from mlopt_cli.models.gerda.world.extract import Extract, read_extract
+from mlopt_cli.models.gerda.world.labels import numbered
+from mlopt_cli.models.gerda.world.limits import check_count
+from mlopt_cli.models.gerda.world.nearest import in_degrees, planar
+from mlopt_cli.models.gerda.world.neighbourhoods import cluster, fill_gaps
+from mlopt_cli.models.gerda.world.rules import LEFT_OUT, Classifier, Verdict
+from mlopt_cli.models.gerda.world.settings import MAX_PLACES, BuildingsWorld
+from mlopt_cli.models.gerda.world.world import HOME, HOSPITAL, KINDS, Places
+
+CREDIT = "Buildings © OpenStreetMap contributors, under the Open Database License (ODbL)."
+
+_NEIGHBOURHOOD_KEYS = ("neighbourhood", "neighborhood")
+_ADDRESS_KEYS = (
+    *("addr:neighbourhood", "addr:suburb", "addr:quarter", "addr:district"),
+    *("suburb", "quarter", "district"),
+)
+_LEAST_ADDRESSED = 0.25
+_TAGS_IN_A_NOTE = 8
+
+
+def building_places(settings: BuildingsWorld, rng: Generator) -> tuple[Places, tuple[str, ...]]:
+    """The places, and notes on what was left out or guessed."""
+    classifier = Classifier(settings.rules)
+    own_key = [column_key(settings.neighbourhood_tag)] if settings.neighbourhood_tag else []
+    keys = [*classifier.keys, *own_key, *_NEIGHBOURHOOD_KEYS, *_ADDRESS_KEYS]
+    extract = read_extract(settings.path, keys)
+    verdicts = _classify(extract, classifier)
+    kind = np.array([-1 if v.kind == LEFT_OUT else KINDS.index(v.kind) for v in verdicts], np.int32)
+    rows = np.flatnonzero(kind >= 0)
+    if HOME not in kind:
+        raise InputError(
+            f"{settings.path}: none of its features is a home; export all buildings, or name the "
+            "homes' tags under model.world.rules.home"
+        )
+    notes = _tag_notes(verdicts)
+
+    key = _neighbourhood_key(settings, extract, rows)
+    groups, names = numbered([extract.tags[key][row] if key else "" for row in rows])
+    x, y = _rounded(extract.points[rows])
+    places = _in_order(Places(kind[rows], KINDS, x, y, groups, names))
+    places = _with_neighbourhoods(places, key, settings.clusters, notes)
+    places = _with_hospital(_thinned(places, settings.fraction, rng, notes), notes)
+    check_count("model.world.fraction", len(places.kind), MAX_PLACES, "places")
+    return places, tuple(notes)
+
+
+def _classify(extract: Extract, classifier: Classifier) -> list[Verdict]:
+    keys = [key for key in classifier.keys if key in extract.tags]
+
+    @cache
+    def verdict(located: bool, *texts: str) -> Verdict:
+        if not located:
+            return Verdict(LEFT_OUT, "no readable location")
+        return classifier.classify(zip(keys, texts, strict=True))
+
+    located = np.isfinite(extract.points).all(axis=1).tolist()
+    return list(map(verdict, located, *(extract.tags[key] for key in keys)))
+
+
+def _tag_notes(verdicts: list[Verdict]) -> list[str]:
+    groups = {"Left out": [v.tag for v in verdicts if v.kind == LEFT_OUT]}
+    for kind in KINDS:
+        guessed = [v.tag for v in verdicts if v.kind == kind and v.guessed]
+        groups[f"Taken as {kind}, though no rule names the value"] = guessed
+    return [
+        f"{what} ({len(tags):,} of {len(verdicts):,}): {_commonest(tags)}."
+        for what, tags in groups.items()
+        if tags
+    ]
+
+
+def _commonest(tags: Iterable[str]) -> str:
+    counts = sorted(Counter(tags).items(), key=lambda item: (-item[1], item[0]))
+    return listing((f"{tag} ({count:,})" for tag, count in counts), _TAGS_IN_A_NOTE)
+
+
+def _neighbourhood_key(settings: BuildingsWorld, extract: Extract, rows: Array) -> str | None:
+    """The key that names the neighbourhoods of the buildings in `rows`, if there is one."""
+
+    def values(key: str) -> list[str]:
+        column = extract.tags.get(key)
+        return [column[row] for row in rows if column[row]] if column else []
+
+    if settings.neighbourhood_tag:
+        if not values(key := column_key(settings.neighbourhood_tag)):
+            raise SettingError(
+                "model.world.neighbourhood_tag",
+                f"no building in {settings.path} has a value under {key!r}; correct or remove it",
+            )
+        return key
+    for key in _NEIGHBOURHOOD_KEYS:
+        if values(key):
+            return key
+    for key in _ADDRESS_KEYS:
+        if len(names := values(key)) >= _LEAST_ADDRESSED * len(rows) and len(set(names)) > 1:
+            return key
+    return None
+
+
+def _rounded(points: Floats) -> Floats:
+    """Rows of x and of y, to 1e-5 degrees (about a metre) or to a hundredth of another unit.
+
+    The threshold lies just off one half, between two of OpenStreetMap's steps of 1e-7 degrees,
+    so that a centre comes out the same whether or not it was rounded to those before.
+    """
+    scale = 1e5 if in_degrees(*points.T) else 1e2
+    return np.floor(points.T * scale + 0.50499) / scale
+
+
+def _select(places: Places, rows: Array) -> Places:
+    """Some of the places, and the neighbourhoods that they lie in."""
+    names = np.array([*places.neighbourhoods, ""], object)[places.neighbourhood[rows]]
+    return Places(
+        places.kind[rows], places.kinds, places.x[rows], places.y[rows], *numbered(names.tolist())
+    )
+
+
+def _in_order(places: Places) -> Places:
+    return _select(places, np.lexsort((places.neighbourhood, places.y, places.x, places.kind)))
+
+
+def _with_neighbourhoods(places: Places, key: str | None, count: int, notes: list[str]) -> Places:
+    points = planar(places.x, places.y)
+    if key is None:
+        groups = cluster(points, count).astype(np.int32)
+        names = tuple(str(group + 1) for group in range(groups.max() + 1))
+        notes.append(
+            f"The file names no neighbourhoods, so the buildings are grouped by location into "
+            f"{len(names)}, numbered from west to east."
+        )
+        return replace(places, neighbourhood=groups, neighbourhoods=names)
+    if key not in _NEIGHBOURHOOD_KEYS:
+        notes.append(f"Neighbourhoods are taken from {key}: {listing(places.neighbourhoods)}.")
+    if gaps := (places.neighbourhood < 0).sum():
+        notes.append(
+            f"Without a neighbourhood, and put into the one whose centre is nearest: {gaps:,}."
+        )
+    return replace(places, neighbourhood=fill_gaps(points, places.neighbourhood))
+
+
+def _thinned(places: Places, fraction: float, rng: Generator, notes: list[str]) -> Places:
+    """A random part of the places of each kind, but at least one."""
+    if fraction == 1:
+        return places
+    kept = []
+    for kind in range(len(KINDS)):
+        rows = np.flatnonzero(places.kind == kind)
+        kept.append(rng.permutation(rows)[: max(1, round(fraction * len(rows)))])
+    rows = np.sort(np.concatenate(kept))
+    notes.append(f"Thinned to {len(rows):,} of {len(places.kind):,} places.")
+    return _select(places, rows)
+
+
+def _with_hospital(places: Places, notes: list[str]) -> Places:
+    if HOSPITAL in places.kind:
+        return places
+    notes.append("The town has no hospital, so one is added beside its most central building.")
+    points = planar(places.x, places.y)
+    central = ((points - np.median(points, axis=0)) ** 2).sum(axis=1).argmin()
+    places = _select(places, np.append(np.arange(len(points)), central))
+    places.kind[-1] = HOSPITAL
+    return places

@@ -1,0 +1,221 @@
+"""A world as a folder of CSV files: places.csv, agents.csv and visits.csv."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mlopt_cli.arrays import Array
+from mlopt_cli.errors import InputError, StorageError
+from mlopt_cli.inputs.table import Table, read_table, write_table
+from mlopt_cli.inputs.wording import quote
+from mlopt_cli.models.gerda.world.labels import as_id, as_name, id_order, numbered
+from mlopt_cli.models.gerda.world.limits import check_lines, check_rows
+from mlopt_cli.models.gerda.world.people_settings import MAX_AGE
+from mlopt_cli.models.gerda.world.settings import MAX_AGENTS, MAX_PLACES
+from mlopt_cli.models.gerda.world.world import (
+    HOURS_PER_WEEK,
+    KINDS,
+    ROLES,
+    Agents,
+    Places,
+    Visits,
+    World,
+)
+
+TABLES = ("places.csv", "agents.csv", "visits.csv")
+ABOUT = "about.csv"
+"""Optional: the notes, and the credit that must travel with the data."""
+
+_PLACE_COLUMNS = ("place", "kind", "x", "y", "neighbourhood")
+_AGENT_COLUMNS = ("agent", "age", "home", "role", "isolates", "infected")
+_VISIT_COLUMNS = ("agent", "hour", "place")
+_MAX_VISIT_BYTES = 2**33
+_ROWS_AT_ONCE = 65_536
+
+
+def read_world(folder: str | Path, needs_infected: bool = True) -> World:
+    """Read a world, numbering its places and agents in the order of their ids.
+
+    Raises InputError, with the file and line, at the first thing that does not fit.
+    """
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder; give the one that holds {', '.join(TABLES)}")
+    places_file, agents_file, visits_file = (folder / name for name in TABLES)
+    check_lines(places_file, MAX_PLACES, "places")
+    check_lines(agents_file, MAX_AGENTS, "agents")
+    places, place_ids = _read_places(places_file)
+    agents, agent_ids = _read_agents(agents_file, place_ids, needs_infected)
+    visits = _read_visits(visits_file, agent_ids, place_ids)
+    return World(places, agents, visits, *_read_about(folder / ABOUT))
+
+
+def write_world(world: World, folder: str | Path) -> None:
+    """Write the files from which `read_world` makes the same world."""
+    folder, places, agents, visits = Path(folder), world.places, world.agents, world.visits
+    x, y = (np.where(np.isnan(axis), None, axis.astype(object)) for axis in (places.x, places.y))
+    place_rows = _rows(
+        np.arange(len(x)),
+        _named(places.kind, places.kinds),
+        x,
+        y,
+        _named(places.neighbourhood, places.neighbourhoods),
+    )
+    agent_rows = _rows(
+        np.arange(len(agents.age)),
+        agents.age,
+        agents.home,
+        _named(agents.role, agents.roles),
+        agents.isolates.astype(np.int8),
+        agents.infected.astype(np.int8),
+    )
+    visit_rows = _rows(visits.agent, visits.hour, visits.place)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_table(folder / TABLES[0], _PLACE_COLUMNS, place_rows)
+        write_table(folder / TABLES[1], _AGENT_COLUMNS, agent_rows)
+        write_table(folder / TABLES[2], _VISIT_COLUMNS, visit_rows)
+        _write_about(world, folder / ABOUT)
+    except OSError as error:
+        raise StorageError(
+            f"{folder}: cannot write the world ({error.strerror}); free some space or choose "
+            "another folder"
+        ) from None
+
+
+@dataclass(frozen=True, eq=False)
+class _Ids:
+    """The ids of one table."""
+
+    thing: str
+    number: dict[int | str, int]
+    rows: Array
+    """For each number, its row in the table."""
+
+    def look_up(self, table: Table, column: str) -> Array:
+        """The numbers of the ids in another table's column."""
+        codes, texts = table.categories(column)
+        numbers = np.array([self.number.get(as_id(text), -1) for text in texts], np.int32)[codes]
+        if (row := _first(numbers < 0)) is not None:
+            raise table.error(
+                row,
+                f"{column} {quote(texts[codes[row]])} is not in {self.thing}s.csv; "
+                f"add that {self.thing} or correct the id",
+            )
+        return numbers
+
+
+def _read_ids(table: Table, thing: str, limit: int) -> _Ids:
+    if len(table) == 0:
+        raise table.error(None, f"there are no {thing}s; add a row for each")
+    check_rows(table.path, len(table), limit, f"{thing}s")
+    row_of: dict[int | str, int] = {}
+    for row, text in enumerate(table.texts(thing)):
+        if (first := row_of.setdefault(as_id(text), row)) != row:
+            raise table.error(
+                row,
+                f"{thing} {quote(text)} is on line {table.line(first)} too; give each its own id",
+            )
+    ids = sorted(row_of, key=id_order)
+    rows = np.array([row_of[name] for name in ids])
+    return _Ids(thing, {name: number for number, name in enumerate(ids)}, rows)
+
+
+def _read_places(path: Path) -> tuple[Places, _Ids]:
+    table = read_table(path, _PLACE_COLUMNS[:2], _PLACE_COLUMNS[2:])
+    ids = _read_ids(table, "place", MAX_PLACES)
+    kind, kinds = numbered([text.casefold() for text in table.texts("kind")], KINDS)
+    x, y = (
+        table.numbers(axis, blank=np.nan) if axis in table else np.full(len(table), np.nan)
+        for axis in "xy"
+    )
+    if (row := _first(np.isnan(x) != np.isnan(y))) is not None:
+        raise table.error(row, "only one of x and y is given; give both or neither")
+    column = "neighborhood" if "neighborhood" in table else "neighbourhood"
+    neighbourhood, names = numbered([as_name(text) for text in _optional_texts(table, column)])
+    rows = ids.rows
+    return Places(kind[rows], kinds, x[rows], y[rows], neighbourhood[rows], names), ids
+
+
+def _read_agents(path: Path, places: _Ids, needs_infected: bool) -> tuple[Agents, _Ids]:
+    required = ["agent", "age", "home", "isolates"] + ["infected"] * needs_infected
+    table = read_table(path, required, [name for name in _AGENT_COLUMNS if name not in required])
+    ids = _read_ids(table, "agent", MAX_AGENTS)
+    age = _integers_to(table, "age", MAX_AGE, "years")
+    home = places.look_up(table, "home")
+    labels = [text.casefold() or "unknown" for text in _optional_texts(table, "role")]
+    role, roles = numbered(labels, ROLES if set(labels) <= set(ROLES) else ())
+    isolates = table.flags("isolates")
+    infected = np.zeros(len(table), bool)
+    if "infected" in table:
+        infected = table.flags("infected", blank=False)
+    if needs_infected and not infected.any():
+        raise table.error(
+            None, "nobody starts infected; put a 1 under 'infected', or set model.world.infected"
+        )
+    rows = ids.rows
+    return Agents(age[rows], home[rows], role[rows], roles, isolates[rows], infected[rows]), ids
+
+
+def _read_visits(path: Path, agents: _Ids, places: _Ids) -> Visits:
+    table = read_table(path, _VISIT_COLUMNS, limit=_MAX_VISIT_BYTES)
+    agent = agents.look_up(table, "agent")
+    hour = _integers_to(table, "hour", HOURS_PER_WEEK - 1, "hours since Monday 00:00")
+    place = places.look_up(table, "place")
+    moment = agent.astype(np.int64) * HOURS_PER_WEEK + hour
+    if (moment[1:] > moment[:-1]).all():
+        return Visits(agent, hour, place)
+    order = np.argsort(moment, kind="stable")
+    if (twin := _first(np.diff(moment[order]) == 0)) is not None:
+        first, second = order[twin : twin + 2].tolist()
+        raise table.error(
+            second,
+            f"this agent has another visit at hour {hour[first]}, on line {table.line(first)}; "
+            "keep one",
+        )
+    return Visits(agent[order], hour[order], place[order])
+
+
+def _read_about(path: Path) -> tuple[tuple[str, ...], str]:
+    if not path.exists():
+        return (), ""
+    table = read_table(path, ("entry", "text"))
+    entries = [entry.casefold() for entry in table.texts("entry")]
+    pairs = list(zip(entries, table.texts("text"), strict=True))
+    notes = tuple(text for entry, text in pairs if entry != "credit")
+    return notes, " ".join(text for entry, text in pairs if entry == "credit")
+
+
+def _write_about(world: World, path: Path) -> None:
+    entries = [("note", note) for note in world.notes]
+    if world.credit:
+        entries.append(("credit", world.credit))
+    if entries or path.exists():
+        write_table(path, ("entry", "text"), entries)
+
+
+def _integers_to(table: Table, column: str, highest: int, unit: str) -> Array:
+    values = table.integers(column)
+    if (row := _first((values < 0) | (values > highest))) is not None:
+        raise table.error(row, f"{column} {values[row]} is outside 0 to {highest}; give {unit}")
+    return values.astype(np.int16)
+
+
+def _optional_texts(table: Table, column: str) -> list[str]:
+    return table.texts(column, blank="") if column in table else [""] * len(table)
+
+
+def _first(flags: Array) -> int | None:
+    return int(flags.argmax()) if flags.any() else None
+
+
+def _named(indices: Array, names: tuple[str, ...]) -> Array:
+    """The name at each index, and nothing at -1."""
+    return np.array([*names, ""], object)[indices]
+
+
+def _rows(*columns: Array) -> Iterator[tuple[object, ...]]:
+    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        yield from zip(*(c[start : start + _ROWS_AT_ONCE].tolist() for c in columns), strict=True)
