@@ -71,7 +71,7 @@ def _classify(extract: Extract, classifier: Classifier) -> list[Verdict]:
             return Verdict(LEFT_OUT, "no readable location")
         return classifier.classify(zip(keys, texts, strict=True))
 
-    located = np.isfinite(extract.points).all(axis=1).tolist()
+    located = np.isfinite(extract.points.sum(axis=1)).tolist()
     return list(map(verdict, located, *(extract.tags[key] for key in keys)))
 
 
@@ -118,8 +118,8 @@ def _neighbourhood_key(settings: BuildingsWorld, extract: Extract, rows: Array) 
 def _rounded(points: Floats) -> Floats:
     """Rows of x and of y, to 1e-5 degrees (about a metre) or to a hundredth of another unit.
 
-    The threshold lies just off one half, between two of OpenStreetMap's steps of 1e-7 degrees,
-    so that a centre comes out the same whether or not it was rounded to those before.
+    OpenStreetMap's corners lie on steps of 1e-7 degrees, and many centres on half steps. The
+    threshold avoids both, so that the last bits of a computed centre do not tip it over.
     """
     scale = 1e5 if in_degrees(*points.T) else 1e2
     return np.floor(points.T * scale + 0.50499) / scale

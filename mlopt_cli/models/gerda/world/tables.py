@@ -55,7 +55,7 @@ def read_world(folder: str | Path, needs_infected: bool = True) -> World:
 def write_world(world: World, folder: str | Path) -> None:
     """Write the files from which `read_world` makes the same world."""
     folder, places, agents, visits = Path(folder), world.places, world.agents, world.visits
-    x, y = (np.where(np.isnan(axis), None, axis.astype(object)) for axis in (places.x, places.y))
+    x, y = (np.where(np.isnan(axis), "", axis.astype(object)) for axis in (places.x, places.y))
     place_rows = _rows(
         np.arange(len(x)),
         _named(places.kind, places.kinds),
