@@ -1,14 +1,16 @@
 """The whole of a config, assembled from the sections that each layer defines."""
 
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from mlopt_cli.config.coarse import CoarseSettings
 from mlopt_cli.config.convergence import ConvergenceSettings
 from mlopt_cli.config.fit import FitSettings
 from mlopt_cli.config.frontier import FrontierSettings
 from mlopt_cli.config.landscape import LandscapeSettings
+from mlopt_cli.config.origin import Origin
 from mlopt_cli.inputs.section import Section, Seed
 from mlopt_cli.models.external.settings import CommandSettings, PythonSettings
 from mlopt_cli.models.gerda.settings import GerdaSettings
@@ -41,3 +43,10 @@ class Config(Section):
     landscape: LandscapeSettings = LandscapeSettings()
     convergence: ConvergenceSettings = ConvergenceSettings()
     frontier: FrontierSettings = FrontierSettings()
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @property
+    def source(self) -> Path | None:
+        """The file that this config was read from, if any."""
+        return self._origin.path

@@ -4,6 +4,7 @@ A section is defined beside the code that it configures, and `config.schema` ass
 Modules that define sections import neither numba nor scipy, so that `check` starts at once.
 """
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -24,7 +25,10 @@ def base_directory(info: ValidationInfo) -> Path:
 
 
 def _anchor(path: Path, info: ValidationInfo) -> Path:
-    return (base_directory(info) / path.expanduser()).resolve()
+    try:
+        return Path(os.path.realpath(base_directory(info) / path.expanduser()))
+    except RuntimeError:
+        raise ValueError(f"the home directory {path.parts[0]} is unknown; write it out") from None
 
 
 ConfigPath = Annotated[Path, AfterValidator(_anchor)]

@@ -78,7 +78,7 @@ def _read_bytes(path: Path, limit: int) -> bytes:
         ) from None
     if size > limit:
         raise InputError(
-            f"{path}: larger than the limit of {limit / 2**10:,.0f} KiB for such a file; is it the right one?"
+            f"{path}: larger than the limit of {limit / 2**10:,.0f} KiB; is it the right file?"
         )
     return b"".join(chunks)
 

@@ -5,23 +5,29 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from mlopt_cli.inputs.duration import Duration, PositiveDuration
-from mlopt_cli.inputs.section import Count, NonNegative, Probability, Section
+from mlopt_cli.inputs.section import Count, Probability, Section
+
+# Within these limits every cost, and its square, is finite.
+Level = Annotated[float, Field(ge=-1e12, le=1e12)]
+Weight = Annotated[float, Field(ge=0, le=1e30)]
 
 
 class Control(Section):
-    min: float = 0.0
-    max: float = 1.0
-    pinned: dict[Count, float] = {}
+    min: Level = 0.0
+    max: Level = 1.0
+    pinned: dict[Count, Level] = {}
     """Values that are already decided, by the number of the interval, counted from 1."""
 
 
 class PolicySettings(Section):
     horizon: PositiveDuration = "7 weeks"
+    """How long the policy lasts. A duration names its unit: 1176 h, 49 days, 7 weeks."""
     interval: PositiveDuration = "1 week"
     """How long a value holds. The last interval may be shorter."""
     tail: Duration = "0 weeks"
     """Further time after the horizon, under the last interval's values, counted in the cost."""
     controls: dict[str, Control] = {"school": Control(), "work": Control(max=0.8)}
+    """The controls and their bounds. A given map replaces this one."""
 
 
 class Health(Section):
@@ -32,7 +38,7 @@ class Health(Section):
     steepness: Annotated[float, Field(ge=0, le=1e5)] = 10.0
     load: Literal["infected", "ward", "icu"] = "infected"
     """Who counts against the capacity."""
-    deaths: NonNegative = 0.0
+    deaths: Weight = 0.0
     """The cost of one death, added to the health cost."""
 
 
@@ -40,11 +46,12 @@ class Cost(Section):
     """A control's cost per day: weight times u, u squared, or -log(limit - u)."""
 
     shape: Literal["quadratic", "linear", "barrier"] = "quadratic"
-    weight: NonNegative = 1.0
-    limit: float = 0.81
+    weight: Weight = 1.0
+    limit: Level = 0.81
     """Where a barrier becomes infinite. It must lie above the control's `max`."""
 
 
 class ObjectiveSettings(Section):
     health: Health = Health()
     costs: dict[str, Cost] = {"school": Cost(), "work": Cost(shape="barrier")}
+    """A cost for each control."""

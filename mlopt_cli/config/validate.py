@@ -1,0 +1,149 @@
+"""From a draft to a valid config, or to one error that lists all its mistakes."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from mlopt_cli.config.checks import CONTROLS, COSTS, cross_check
+from mlopt_cli.config.draft import Draft
+from mlopt_cli.config.origin import MAX_REPORTED, Mistake, Origin, overlaps, within
+from mlopt_cli.config.resolve import Resolver
+from mlopt_cli.config.schema import Config
+from mlopt_cli.inputs.document import Key
+from mlopt_cli.inputs.wording import quote
+from mlopt_cli.problem.settings import ObjectiveSettings, PolicySettings
+
+_PROBLEMS = {
+    "missing": "is missing; add it",
+    "greater_than": "must be above {gt:g}, not {value}",
+    "greater_than_equal": "must be at least {ge:g}, not {value}",
+    "less_than": "must be below {lt:g}, not {value}",
+    "less_than_equal": "must be at most {le:g}, not {value}",
+    "too_short": "has too few entries; give at least {min_length}",
+    "too_long": "has too many entries; give at most {max_length}",
+    "value_error": "{error}",
+    "literal_error": "expected {expected}, not {value}",
+    **dict.fromkeys(["tuple_type", "list_type"], "expected a list such as [a, b], not {value}"),
+    **dict.fromkeys(
+        ["dict_type", "model_type", "model_attributes_type"],
+        "expected keys and values, as in {{key: value}}, not {value}",
+    ),
+    **dict.fromkeys(["float_type", "int_type"], "expected a number, not {value}"),
+    **dict.fromkeys(["string_type", "path_type"], "expected text, not {value}; put it in quotes"),
+}
+
+
+def validate(draft: Draft, directory: Path) -> Config:
+    """The config of a draft whose relative paths start from `directory`. Raises InputError."""
+    resolver = Resolver(draft, Config)
+    data = resolver.resolve()
+    _fit_costs_to_controls(data, draft.origin)
+    mistakes = draft.mistakes
+    config, refused = _attempt(data, directory, resolver.unions)
+    mistakes += _news(refused, mistakes, resolver.misspelt)
+    doubtful = [m.key for m in mistakes + refused if m.key] + resolver.misspelt
+
+    # Without its bad values, the rest of the config can still be checked for contradictions.
+    while config is None and len(mistakes) <= MAX_REPORTED:
+        removed = [key for mistake in refused if (key := _remove(data, mistake.key))]
+        if not removed:
+            break
+        doubtful += removed
+        data.setdefault("model", {"kind": "ode"})
+        config, refused = _attempt(data, directory, resolver.unions)
+    if config is not None:
+        mistakes += [
+            found
+            for found in cross_check(config)
+            if not any(overlaps(key, bad) for key in (found.key, *found.reads) for bad in doubtful)
+        ]
+    if config is None or mistakes:
+        raise draft.origin.error(mistakes)
+    config._origin = draft.origin
+    return config
+
+
+def _fit_costs_to_controls(data: dict[str, Any], origin: Origin) -> None:
+    """Default costs come and go with their controls. So do a file's, if --set replaces those."""
+    policy, objective = data.get("policy", {}), data.setdefault("objective", {})
+    if not isinstance(policy, dict) or not isinstance(objective, dict):
+        return
+    controls = policy.get("controls", PolicySettings().controls)
+    given, defaults = objective.get("costs", {}), ObjectiveSettings().costs
+    if not isinstance(controls, dict) or not isinstance(given, dict):
+        return
+    costs = {name: (defaults | given).get(name) for name in controls}
+    for name in [name for name in given if name not in controls]:
+        written = any(overlaps((*COSTS, name), key) for key in origin.overridden)
+        if given[name] is not defaults.get(name) and (written or not origin.is_override(CONTROLS)):
+            costs[name] = given[name]
+    objective["costs"] = {name: cost for name, cost in costs.items() if cost is not None}
+
+
+def _attempt(
+    data: dict[str, Any], directory: Path, unions: set[Key]
+) -> tuple[Config | None, list[Mistake]]:
+    try:
+        return Config.model_validate(data, context={"directory": directory}), []
+    except ValidationError as error:
+        details = error.errors(include_url=False)[: 4 * MAX_REPORTED]
+        return None, [Mistake(_key(d["loc"], data, unions), _problem(d)) for d in details]
+
+
+def _key(location: tuple[int | str, ...], data: Any, unions: set[Key]) -> Key:
+    """Pydantic's location of an error, without the names that it gives to members of unions."""
+    key: Key = ()
+    parts = iter(location)
+    for part in parts:
+        if part == "[key]":
+            break
+        key += (f"[{part}]" if isinstance(data, list) else str(part),)
+        if isinstance(data, list) and isinstance(part, int) and part < len(data):
+            data = data[part]
+        elif isinstance(data, dict) and part in data:
+            data = data[part]
+        else:
+            break
+        if key in unions:
+            next(parts, None)
+    return key
+
+
+def _problem(details: ErrorDetails) -> str:
+    value = details["input"]
+    if isinstance(value, dict | list):
+        shown = "a list" if isinstance(value, list) else "keys and values"
+    else:
+        shown = quote(value) if isinstance(value, str) else str(value)
+    if details["type"] == "missing" and details["loc"] == ("model",):
+        return "is missing; add one, such as model: {kind: gerda}"
+    if details["type"] not in _PROBLEMS:
+        return f"{details['msg'].replace('Input should', 'must')}, not {shown}"
+    return _PROBLEMS[details["type"]].format(**{**details.get("ctx", {}), "value": shown})
+
+
+def _news(refused: list[Mistake], known: list[Mistake], misspelt: list[Key]) -> list[Mistake]:
+    """Pydantic's complaints, less those that repeat or follow from a more exact one."""
+    seen = [mistake.key for mistake in known if mistake.key] + misspelt
+    news = []
+    for mistake in sorted(refused, key=lambda mistake: -len(mistake.key)):
+        if not any(overlaps(mistake.key, key) for key in seen):
+            seen.append(mistake.key)
+            news.append(mistake)
+    return news
+
+
+def _remove(data: dict[str, Any], key: Key) -> Key:
+    """Remove the innermost entry of a mapping that holds `key`, and return the entry's key."""
+    holder, inner, depth = None, data, 0
+    for part in key:
+        name = next((n for n in inner if str(n) == part), None) if isinstance(inner, dict) else None
+        if name is None:
+            break
+        holder, inner, depth = (inner, name), inner[name], depth + 1
+    if holder is None:
+        return key if within(key, ("model",)) else ()
+    del holder[0][holder[1]]
+    return key[:depth]
