@@ -6,7 +6,7 @@ from enum import Enum
 import numpy as np
 from numpy.typing import NDArray
 
-from mlopt_cli.arrays import Arrays, Floats
+from mlopt_cli.arrays import Array, Arrays, Floats
 from mlopt_cli.problem.problem import Smooth
 
 Seeds = NDArray[np.uint64]
@@ -44,6 +44,8 @@ class Model(ABC):
     """Whether `Detail.SCORE` can be asked for."""
     positive: bool = True
     """Whether `health` is known to be the problem's health cost, and so above its floor."""
+    lockstep: int = 1
+    """The fewest runs that make an efficient call."""
 
     @abstractmethod
     def simulate(self, policies: Floats, seeds: Seeds, detail: Detail) -> Arrays:
@@ -57,3 +59,10 @@ class Model(ABC):
 
     def close(self) -> None:  # noqa: B027 (optional)
         """End whatever the model started. It may be called while runs are under way."""
+
+
+def two_group_course(counts: Array) -> Arrays:
+    """Outcomes from head counts of shape (runs, days, compartment)."""
+    course = {name: counts[:, :, index] for index, name in enumerate(COMPARTMENTS)}
+    infected = course["i_adults"] + course["i_children"]
+    return {"population": counts[:, 0].sum(axis=1), "infected": infected, **course}

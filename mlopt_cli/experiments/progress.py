@@ -1,0 +1,36 @@
+"""How far a run has come."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: str = "starting"
+    done: int = 0
+    total: int | None = None
+    """Simulations of this stage: those done, and the most there will be."""
+    objective: float | None = None
+    standard_error: float | None = None
+
+
+class Tracker:
+    """Tells a listener of every change. That is often: a listener that draws must throttle."""
+
+    def __init__(self, listener: Callable[[Progress], None] | None) -> None:
+        self._listener = listener
+        self._set(Progress())
+
+    def stage(self, name: str, total: int | None = None, done: int = 0) -> None:
+        self._set(replace(self.now, stage=name, done=done, total=total))
+
+    def advance(self, runs: int) -> None:
+        self._set(replace(self.now, done=self.now.done + runs))
+
+    def estimate(self, objective: float, standard_error: float) -> None:
+        self._set(replace(self.now, objective=objective, standard_error=standard_error))
+
+    def _set(self, progress: Progress) -> None:
+        self.now = progress
+        if self._listener is not None:
+            self._listener(progress)

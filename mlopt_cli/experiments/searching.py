@@ -1,0 +1,73 @@
+"""One search, as every command that searches runs it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mlopt_cli.arrays import Arrays, Floats
+from mlopt_cli.errors import SettingError
+from mlopt_cli.experiments.coarse import Coarse, given_rates, make_coarse
+from mlopt_cli.experiments.study import Study
+from mlopt_cli.inputs import duration
+from mlopt_cli.optimizers.base import Task
+from mlopt_cli.optimizers.loop import History, drive, optimizer
+from mlopt_cli.optimizers.settings import Algorithm
+from mlopt_cli.sampling.budget import Budget
+from mlopt_cli.sampling.sampler import Sampler
+from mlopt_cli.sampling.settings import BudgetSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    policy: Floats
+    history: History
+    coarse: Coarse | None
+    memory: Arrays | None
+    """What the search learnt of the health cost. It holds for any weights of the costs."""
+
+
+def check_search(study: Study, algorithm: Algorithm) -> None:
+    """Raise if this algorithm cannot run on this study."""
+    config = study.config
+    if algorithm.name == "gd" and study.model.smooth is None:
+        raise SettingError(
+            "algorithm.name",
+            f"gd needs exact gradients, which only the ode model has; for {config.model.kind}, "
+            "use mlo, igd or sgd",
+        )
+    if config.budget.tolerance is not None and algorithm.label != "mlo-tuned":
+        raise SettingError(
+            "budget.tolerance",
+            f"{algorithm.label} does not bound its distance from the optimum; leave this out, or "
+            "use mlo with the variant tuned",
+        )
+    given_rates(study)
+
+
+def open_budget(settings: BudgetSettings) -> Budget:
+    """Starts the clock."""
+    seconds = math.inf if settings.time is None else duration.seconds(settings.time)
+    return Budget(settings.simulations, seconds)
+
+
+def search(
+    study: Study,
+    sampler: Sampler,
+    algorithm: Algorithm,
+    on_step: Callable[[History], None] = lambda history: None,
+    after: Found | None = None,
+) -> Found:
+    """Search within the sampler's budget.
+
+    With `after`, go on from an earlier search of the same health cost: from its answer, with its
+    coarse model and with what it learnt. The sampler must then have another seed.
+    """
+    problem = study.problem
+    start = after.policy if after else problem.clip(problem.vector(algorithm.start))
+    coarse, memory = (after.coarse, after.memory) if after else (None, None)
+    if coarse is None and algorithm.name == "mlo":
+        coarse = make_coarse(study, sampler)
+    task = Task(sampler, algorithm, start, coarse.model if coarse else None, memory)
+    history = drive(optimizer(algorithm), task, study.config.budget.tolerance, on_step)
+    memory = next((s.memory for s in reversed(history.steps) if s.memory), memory)
+    return Found(history.answer.policy if history.answer else start, history, coarse, memory)

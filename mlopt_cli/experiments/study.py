@@ -1,0 +1,69 @@
+"""From a config to the things that it describes."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from mlopt_cli.config.schema import Config
+from mlopt_cli.errors import InputError, SettingError
+from mlopt_cli.models.base import Model
+from mlopt_cli.models.gerda.settings import GerdaSettings
+from mlopt_cli.models.gerda.world.world import World
+from mlopt_cli.models.ode.settings import HabmSettings, OdeSettings, Rates
+from mlopt_cli.problem.problem import Problem
+from mlopt_cli.store.run import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    config: Config
+    problem: Problem
+    model: Model
+    world: World | None = None
+    rates: Rates | None = None
+    """Those of an ODE or H/ABM, also where the config names a `fit` run."""
+
+    @property
+    def identity(self) -> str:
+        """The same for two studies whose runs have the same outcomes."""
+        parts = (self.config.model, self.config.policy, self.config.objective.health)
+        return hashlib.sha256("".join(p.model_dump_json() for p in parts).encode()).hexdigest()
+
+
+def build_study(config: Config, world: World | None = None, rates: Rates | None = None) -> Study:
+    """Reads the files that the model needs, unless `world` or `rates` already holds their content.
+
+    Nothing is simulated or compiled, and no outside code is run.
+    """
+    problem, settings = Problem.of(config.policy, config.objective), config.model
+    if isinstance(settings, GerdaSettings):
+        from mlopt_cli.models.gerda.model import GerdaModel
+        from mlopt_cli.models.gerda.world.build import build_world
+
+        world = world or build_world(settings.world)
+        return Study(config, problem, GerdaModel(problem, settings, world), world=world)
+    if isinstance(settings, OdeSettings | HabmSettings):
+        from mlopt_cli.models.habm.model import HabmModel
+        from mlopt_cli.models.ode.sir import OdeModel
+        from mlopt_cli.models.ode.two_groups import Epidemic
+
+        rates = rates or resolve_rates(settings.rates, "model.rates")
+        kind = OdeModel if isinstance(settings, OdeSettings) else HabmModel
+        return Study(config, problem, kind(problem, Epidemic.of(settings, rates)), rates=rates)
+
+    from mlopt_cli.models.external.model import external_model
+
+    return Study(config, problem, external_model(problem, settings))
+
+
+def resolve_rates(rates: Rates | Path, key: str) -> Rates:
+    """The rates themselves, or those that a `fit` run found."""
+    if isinstance(rates, Rates):
+        return rates
+    try:
+        run = Run(rates)
+    except InputError as error:
+        raise SettingError(key, str(error)) from error
+    if run.kind != "fit" or not run.finished:
+        raise SettingError(key, f"{rates} is no finished fit; make one with 'mlopt fit CONFIG'")
+    return Rates(**run.summary["rates"])

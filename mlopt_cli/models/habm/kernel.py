@@ -1,0 +1,211 @@
+"""Gillespie's direct method, for many runs in lockstep.
+
+Each of `LANES` lanes holds one run. `step` fires one event in every lane without a branch, so
+that the compiler vectorises it across runs. A lane whose next event lies past its next stop (an
+observation or a change of policy) waits there until `pass_stop` attends to it; a lane whose run
+has ended takes the next one. Lanes never meet, so a run's bits depend on nothing but its own seed
+and rates.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mlopt_cli.arrays import Array, Floats
+from mlopt_cli.models.draws import GOLDEN, draw, exponential, high, low, uniform
+from mlopt_cli.models.jit import inlined, kernel, subroutine
+
+LANES = 32
+STEPS_BETWEEN_STOPS = 6  # fewer means more time spent looking for stops, more means more waiting
+
+# The lanes are one flat array with a row for each of these. Constant offsets into one array
+# let the compiler see that rows do not overlap.
+ROWS = 23
+(
+    S_A, I_A, R_A, S_C, I_C, R_C,  # head counts
+    RATE_AA, RATE_AC, RATE_CC,  # infection rates under the present policy
+    PAIRS_AA, PAIRS_AC, PAIRS_CC,  # time integrals of the pairs that each of those multiplies
+    EVENTS_AA, EVENTS_AC, EVENTS_CC,  # infections of each kind in the present interval
+    NOW,  # the time of the last event or change of policy
+    NEXT,  # when the next event is due
+    STOP,
+    SPENT,  # the part of the next event's unit exponential that earlier intervals used up
+    TOTAL,  # the sum of all propensities
+    OVERLOAD,  # exp(steepness * (I / N - capacity)), kept up to date by multiplication
+    HEALTH,
+    KEY,  # the bits of the seed, advanced once per event
+) = range(0, ROWS * LANES, LANES)  # fmt: skip
+RUN, INTERVAL, DAY = range(3)  # the columns of `cursors`
+
+
+class Constants(NamedTuple):
+    initial: Floats
+    recovery_a: float
+    recovery_c: float
+    waning_a: float
+    waning_c: float
+    per_person: float  # 1 / N
+    initial_overload: float
+    overload_factor: float  # exp(steepness / N)
+    boundaries: Floats
+    days: Floats  # when to observe; empty for never
+
+
+class Records(NamedTuple):
+    health: Floats  # (run, interval): the cost up to the interval's end
+    counts: Array  # (run, day, compartment)
+    states: Floats  # (run, interval, compartment) at the interval's start
+    scores: Floats  # (run, interval, pair): the log-likelihood's derivative by the rate
+
+
+@inlined
+def dwell(lanes: Floats, i: int, time: float, per_person: float) -> None:
+    """Account for a stretch of time in which nothing happens."""
+    s_a, i_a, s_c, i_c = lanes[S_A + i], lanes[I_A + i], lanes[S_C + i], lanes[I_C + i]
+    lanes[HEALTH + i] += time * ((i_a + i_c) * per_person + lanes[OVERLOAD + i])
+    lanes[PAIRS_AA + i] += time * (s_a * i_a)
+    lanes[PAIRS_AC + i] += time * (s_a * i_c + s_c * i_a)
+    lanes[PAIRS_CC + i] += time * (s_c * i_c)
+
+
+@subroutine
+def step(lanes: Floats, constants: Constants) -> None:
+    rise, fall = constants.overload_factor, 1 / constants.overload_factor
+    for i in range(LANES):
+        s_a, i_a, r_a = lanes[S_A + i], lanes[I_A + i], lanes[R_A + i]
+        s_c, i_c, r_c = lanes[S_C + i], lanes[I_C + i], lanes[R_C + i]
+        # Running sums of the propensities: four infections, two recoveries, two relapses to S.
+        sum1 = lanes[RATE_AA + i] * (s_a * i_a)
+        sum2 = sum1 + lanes[RATE_AC + i] * (s_a * i_c)
+        sum3 = sum2 + lanes[RATE_AC + i] * (s_c * i_a)
+        sum4 = sum3 + lanes[RATE_CC + i] * (s_c * i_c)
+        sum5 = sum4 + constants.recovery_a * i_a
+        sum6 = sum5 + constants.recovery_c * i_c
+        sum7 = sum6 + constants.waning_a * r_a
+        total = sum7 + constants.waning_c * r_c
+
+        key = np.float64(lanes[KEY + i]).view(np.uint64)
+        bits = draw(key, 0)
+        wait = (exponential(high(bits)) - lanes[SPENT + i]) / total
+        due = lanes[NOW + i] + wait if total > 0 else math.inf
+        fires = due < lanes[STOP + i]
+        dwell(lanes, i, wait if fires else 0.0, constants.per_person)
+
+        # upto[k] is 1 if the event is one of the first k, so differences single out each event.
+        pick = uniform(low(bits)) * total if fires else math.inf
+        upto1, upto2 = 1.0 if pick < sum1 else 0.0, 1.0 if pick < sum2 else 0.0
+        upto3, upto4 = 1.0 if pick < sum3 else 0.0, 1.0 if pick < sum4 else 0.0
+        upto5, upto6 = 1.0 if pick < sum5 else 0.0, 1.0 if pick < sum6 else 0.0
+        upto7, upto8 = 1.0 if pick < sum7 else 0.0, 1.0 if fires else 0.0
+        lanes[S_A + i] = s_a - upto2 + (upto7 - upto6)
+        lanes[I_A + i] = i_a + upto2 - (upto5 - upto4)
+        lanes[R_A + i] = r_a + (upto5 - upto4) - (upto7 - upto6)
+        lanes[S_C + i] = s_c - (upto4 - upto2) + (upto8 - upto7)
+        lanes[I_C + i] = i_c + (upto4 - upto2) - (upto6 - upto5)
+        lanes[R_C + i] = r_c + (upto6 - upto5) - (upto8 - upto7)
+        lanes[EVENTS_AA + i] += upto1
+        lanes[EVENTS_AC + i] += upto3 - upto1
+        lanes[EVENTS_CC + i] += upto4 - upto3
+        lanes[OVERLOAD + i] *= rise if pick < sum4 else (fall if pick < sum6 else 1.0)
+
+        lanes[NOW + i] = due if fires else lanes[NOW + i]
+        lanes[NEXT + i] = due
+        lanes[TOTAL + i] = total
+        lanes[SPENT + i] = 0.0 if fires else lanes[SPENT + i]
+        lanes[KEY + i] = np.uint64(key + (GOLDEN if fires else np.uint64(0))).view(np.float64)
+
+
+@inlined
+def set_stop(lanes: Floats, i: int, cursor: Array, constants: Constants) -> None:
+    stop = constants.boundaries[cursor[INTERVAL] + 1]
+    if cursor[DAY] < len(constants.days):
+        stop = min(stop, constants.days[cursor[DAY]])
+    lanes[STOP + i] = stop
+
+
+@inlined
+def begin_interval(lanes: Floats, i: int, cursor: Array, rates: Floats, records: Records) -> None:
+    run, interval = cursor[RUN], cursor[INTERVAL]
+    for pair in range(3):
+        lanes[RATE_AA + pair * LANES + i] = rates[run, interval, pair]
+        lanes[PAIRS_AA + pair * LANES + i] = lanes[EVENTS_AA + pair * LANES + i] = 0.0
+    for compartment in range(6):
+        records.states[run, interval, compartment] = lanes[S_A + compartment * LANES + i]
+
+
+@inlined
+def end_interval(
+    lanes: Floats, i: int, cursor: Array, constants: Constants, records: Records
+) -> None:
+    run, interval = cursor[RUN], cursor[INTERVAL]
+    rest = constants.boundaries[interval + 1] - lanes[NOW + i]
+    dwell(lanes, i, rest, constants.per_person)
+    lanes[SPENT + i] += rest * lanes[TOTAL + i]
+    lanes[NOW + i] = constants.boundaries[interval + 1]
+    records.health[run, interval] = lanes[HEALTH + i]
+    for pair in range(3):
+        events, rate = lanes[EVENTS_AA + pair * LANES + i], lanes[RATE_AA + pair * LANES + i]
+        per_rate = events / rate if events > 0 else 0.0
+        records.scores[run, interval, pair] = per_rate - lanes[PAIRS_AA + pair * LANES + i]
+
+
+@inlined
+def pass_stop(
+    lanes: Floats, i: int, cursor: Array, constants: Constants, rates: Floats, records: Records
+) -> bool:
+    """Take a waiting lane past its stop, and tell whether its run has ended."""
+    boundary = constants.boundaries[cursor[INTERVAL] + 1]
+    reached = min(lanes[NEXT + i], boundary)
+    while cursor[DAY] < len(constants.days) and constants.days[cursor[DAY]] <= reached:
+        for compartment in range(6):
+            count = lanes[S_A + compartment * LANES + i]
+            records.counts[cursor[RUN], cursor[DAY], compartment] = count
+        cursor[DAY] += 1
+    if reached == boundary:
+        end_interval(lanes, i, cursor, constants, records)
+        cursor[INTERVAL] += 1
+        if cursor[INTERVAL] == len(constants.boundaries) - 1:
+            return True
+        begin_interval(lanes, i, cursor, rates, records)
+    set_stop(lanes, i, cursor, constants)
+    return False
+
+
+@inlined
+def begin_run(lanes: Floats, i: int, seed: np.uint64, constants: Constants) -> None:
+    for compartment in range(6):
+        lanes[S_A + compartment * LANES + i] = constants.initial[compartment]
+    lanes[NOW + i] = lanes[SPENT + i] = lanes[HEALTH + i] = 0.0
+    lanes[OVERLOAD + i] = constants.initial_overload
+    lanes[KEY + i] = np.uint64(draw(seed, 1)).view(np.float64)
+
+
+@kernel
+def simulate(
+    constants: Constants,
+    rates: Floats,
+    seeds: Array,
+    records: Records,
+    lanes: Floats,
+    cursors: Array,
+) -> None:
+    """Fill `records` for infection rates (run, interval, pair). Lanes start at 0, cursors at -1."""
+    started = ended = 0
+    while ended < len(seeds):
+        for i in range(LANES):
+            if lanes[NEXT + i] < lanes[STOP + i]:
+                continue
+            cursor = cursors[i]
+            if cursor[RUN] >= 0 and pass_stop(lanes, i, cursor, constants, rates, records):
+                ended += 1
+                cursor[RUN] = -1
+                lanes[STOP + i] = -math.inf
+            if cursor[RUN] < 0 and started < len(seeds):
+                cursor[RUN], cursor[INTERVAL], cursor[DAY] = started, 0, 0
+                begin_run(lanes, i, seeds[started], constants)
+                begin_interval(lanes, i, cursor, rates, records)
+                set_stop(lanes, i, cursor, constants)
+                started += 1
+        for _ in range(STEPS_BETWEEN_STOPS):
+            step(lanes, constants)

@@ -1,0 +1,78 @@
+"""The H/ABM: exact realisations of the ODE's reactions, with loss of immunity."""
+
+import math
+
+import numpy as np
+
+from mlopt_cli.arrays import Arrays, Floats
+from mlopt_cli.models.base import Detail, Model, Seeds, two_group_course
+from mlopt_cli.models.habm import kernel
+from mlopt_cli.models.ode.two_groups import Epidemic
+from mlopt_cli.problem.problem import Problem, overload
+
+
+class HabmModel(Model):
+    scores = True
+    lockstep = 8 * kernel.LANES
+
+    def __init__(self, problem: Problem, epidemic: Epidemic) -> None:
+        self.problem = problem
+        self.epidemic = epidemic
+        rates, initial = epidemic.rates, epidemic.initial
+        population = float(initial.sum())
+        self._constants = kernel.Constants(
+            initial=initial,
+            recovery_a=float(rates.r_a),
+            recovery_c=float(rates.r_c),
+            waning_a=float(epidemic.immunity_loss * rates.r_a),
+            waning_c=float(epidemic.immunity_loss * rates.r_c),
+            per_person=1 / population,
+            initial_overload=float(overload(problem.health, initial[1::3].sum() / population)),
+            overload_factor=math.exp(problem.health.steepness / population),
+            boundaries=problem.grid.boundaries,
+            days=problem.grid.days,
+        )
+
+    def prepare(self) -> None:
+        self.simulate(np.zeros((0, self.problem.size)), np.zeros(0, np.uint64), Detail.COST)
+
+    def simulate(self, policies: Floats, seeds: Seeds, detail: Detail) -> Arrays:
+        observed = detail in (Detail.COURSE, Detail.ACCOUNT)
+        constants = self._constants if observed else self._constants._replace(days=np.zeros(0))
+        shape = (len(seeds), self.problem.grid.intervals)
+        records = kernel.Records(
+            health=np.empty(shape),
+            counts=np.empty((len(seeds), len(constants.days), 6), np.int32),
+            states=np.empty((*shape, 6)),
+            scores=np.empty((*shape, 3)),
+        )
+        rates = np.ascontiguousarray(self.epidemic.infection_rates(self.problem, policies))
+        cursors = np.full((kernel.LANES, 3), -1)
+        kernel.simulate(constants, rates, np.array(seeds), records, _empty_lanes(), cursors)
+
+        outcomes: Arrays = {"health": records.health[:, -1].copy()}
+        if observed:
+            outcomes |= two_group_course(records.counts)
+        if detail is Detail.SCORE:
+            outcomes |= self._scores(policies, records)
+        return outcomes
+
+    def _scores(self, policies: Floats, records: kernel.Records) -> Arrays:
+        # A rate that a control takes to zero does so quadratically, so its derivative vanishes
+        # with it and the score stays unbiased on the bound.
+        derivatives = self.epidemic.infection_rate_derivatives(self.problem, policies)
+        to_come = np.repeat(records.health[:, -1:], records.health.shape[1], axis=1)
+        to_come[:, 1:] -= records.health[:, :-1]
+        return {
+            "score": (derivatives * records.scores[:, None]).sum(axis=-1),
+            "cost_to_come": to_come,
+            "state": records.states[:, :, 1::3],
+        }
+
+
+def _empty_lanes() -> Floats:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = kernel.ROWS * kernel.LANES
+    memory = np.zeros(size + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + size]

@@ -1,0 +1,64 @@
+"""The paper's ODE: an SIR model of adults and children, equation (1)."""
+
+import numpy as np
+
+from mlopt_cli.arrays import Arrays, Floats
+from mlopt_cli.errors import SettingError
+from mlopt_cli.models.base import Detail, Model, Seeds, two_group_course
+from mlopt_cli.models.ode.compartments import Compartments
+from mlopt_cli.models.ode.two_groups import Epidemic
+from mlopt_cli.problem.problem import Problem
+
+S_A, I_A, R_A, S_C, I_C, R_C = range(6)
+_INFECTIONS = [(S_A, I_A, I_A), (S_A, I_A, I_C), (S_C, I_C, I_A), (S_C, I_C, I_C)]
+_PAIR_OF_INFECTION = [0, 1, 1, 2]
+_RECOVERIES = [(I_A, R_A, -1), (I_C, R_C, -1), (R_A, S_A, -1), (R_C, S_C, -1)]
+_FASTEST_RATE = 1000.0
+
+
+class Sir(Compartments):
+    def __init__(self, problem: Problem, epidemic: Epidemic, load: float = 1.0) -> None:
+        super().__init__(problem, _INFECTIONS + _RECOVERIES, epidemic.initial, (I_A, I_C), load)
+        self.epidemic = epidemic
+        recovery = np.array([epidemic.rates.r_a, epidemic.rates.r_c])
+        self._recoveries = np.append(recovery, epidemic.immunity_loss * recovery)
+
+    @property
+    def fastest_rate(self) -> float:
+        rates, (adults, children) = self.epidemic.rates, self.initial.reshape(2, 3).sum(axis=1)
+        force = rates.r_aa * adults + rates.r_cc * children + rates.r_ac * max(adults, children)
+        return float(force + self._recoveries.max())
+
+    def flow_rates(self, policy: Floats) -> tuple[Floats, Floats]:
+        infection = self.epidemic.infection_rates(self.problem, policy)
+        by_control = self.epidemic.infection_rate_derivatives(self.problem, policy)
+        rates = np.empty((len(infection), 8))
+        rates[:, :4], rates[:, 4:] = infection[:, _PAIR_OF_INFECTION], self._recoveries
+        derivatives = np.zeros((len(by_control), *rates.shape))
+        derivatives[..., :4] = by_control[..., _PAIR_OF_INFECTION]
+        return rates, derivatives
+
+
+class OdeModel(Model):
+    """The ODE as the model under study. It ignores its seeds."""
+
+    smooth: Sir
+
+    def __init__(self, problem: Problem, epidemic: Epidemic) -> None:
+        self.smooth = Sir(problem, epidemic)
+        if self.smooth.fastest_rate > _FASTEST_RATE:
+            raise SettingError(
+                "model.rates",
+                "these would end the epidemic within minutes. An infection rate multiplies head "
+                "counts: divide one that is meant for fractions by the population",
+            )
+
+    def prepare(self) -> None:
+        self.smooth.health_and_gradient(self.smooth.problem.lower)
+
+    def simulate(self, policies: Floats, seeds: Seeds, detail: Detail) -> Arrays:
+        outcomes: Arrays = {"health": np.array([self.smooth.health(u) for u in policies])}
+        if detail is not Detail.COST:
+            days = self.smooth.problem.grid.days
+            outcomes |= two_group_course(np.array([self.smooth.states(u, days) for u in policies]))
+        return outcomes

@@ -1,0 +1,62 @@
+"""What an algorithm is given, and what it yields."""
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+
+from mlopt_cli.arrays import Array, Arrays, Floats
+from mlopt_cli.optimizers.settings import Algorithm
+from mlopt_cli.problem.problem import Smooth
+from mlopt_cli.sampling.ensemble import Ensemble
+from mlopt_cli.sampling.moments import Estimate
+from mlopt_cli.sampling.sampler import Sampler
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    sampler: Sampler
+    """Draw from streams with the purposes "gradient" and "test": the record splits by them."""
+    settings: Algorithm
+    start: Floats
+    coarse: Smooth | None = None
+    memory: Arrays | None = None
+    """What an earlier search learnt of the same health cost, for an algorithm that can use it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Certainty:
+    """How good an iterate is known to be, each statement with 95% confidence."""
+
+    gap_bound: float
+    """The objective is at most this far above the local optimum."""
+    low: Floats
+    high: Floats
+    """Where each entry of the optimal policy lies."""
+    determined: Array
+    """For each entry, whether that range is narrow."""
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The start, an accepted iterate or a rejected trial. The answer is the last accepted one."""
+
+    policy: Floats
+    objective: Estimate
+    """The search's own estimate."""
+    accepted: bool = True
+    change: Estimate | None = None
+    """The paired difference from the iterate before, on which it was judged."""
+    gradient: Floats | None = None
+    """The estimate of the objective's gradient, at the iterate before, that led here."""
+    radius: float = math.nan
+    """The trust region's radius, or the length of a line search's step."""
+    ensemble: Ensemble | None = None
+    certainty: Certainty | None = None
+    memory: Arrays | None = None
+
+
+Search = Generator[Step, None, str]
+"""Yields the start first, and returns why it stopped: "converged", "iterations", "samples",
+"radius" or "budget". It may also just let the sampler's BudgetExhausted pass."""
+
+Optimizer = Callable[[Task], Search]

@@ -1,0 +1,112 @@
+"""Gets runs done: cuts them into chunks, sends those out, and keeps what has finished."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from mlopt_cli.arrays import Array, Arrays, Floats
+from mlopt_cli.errors import ModelError
+from mlopt_cli.models.base import Detail, Model, Seeds
+from mlopt_cli.sampling.executor import Chunk, Executor, Finished
+
+# A chunk is journaled as it arrives only if it is worth the writing. The rest is cheap to repeat.
+_PRECIOUS_RUN_SECONDS = 0.002
+_PRECIOUS_CALL_SECONDS = 1.0
+
+
+class Journal(Protocol):
+    """Results that outlive the process. Resuming is running again with the same journal."""
+
+    def get(self, key: str) -> list[Arrays]:
+        """All that an earlier process added under this key."""
+
+    def add(self, key: str, arrays: Arrays) -> None: ...
+
+
+class NoJournal:
+    def get(self, key: str) -> list[Arrays]:
+        return []
+
+    def add(self, key: str, arrays: Arrays) -> None:
+        pass
+
+
+class Engine:
+    """One serves all samplers of a run. Nothing here has any effect on a result."""
+
+    def __init__(
+        self,
+        executor: Executor,
+        journal: Journal | None = None,
+        on_runs: Callable[[int], None] = lambda runs: None,
+    ) -> None:
+        self.executor = executor
+        self.journal = journal or NoJournal()
+        self.on_runs = on_runs
+        self.seconds = 0.0
+        """Wall time spent simulating."""
+        self._seconds_per_run = math.inf
+        self._model: Model | None = None
+
+    def run(
+        self, key: str, model: Model, policies: Floats, which: Array, seeds: Seeds, detail: Detail
+    ) -> Iterator[tuple[int, Arrays]]:
+        """Run `policies[which[i]]` on `seeds[i]`. Yields a first i and the outcomes from there."""
+        missing = np.ones(len(seeds), dtype=bool)
+        for outcomes in self.journal.get(key):
+            start = int(outcomes.pop("start"))
+            missing[start : start + len(outcomes["health"])] = False
+            self.on_runs(len(outcomes["health"]))
+            yield start, outcomes
+        if model is not self._model:
+            model.prepare()
+            self._model, self._seconds_per_run = model, math.inf
+
+        chunks = (
+            Chunk(start, policies[which[start:stop]], seeds[start:stop], detail)
+            for start, stop in self._ranges(missing, model.lockstep)
+        )
+        began = time.perf_counter()
+        unsaved: list[Finished] = []
+        with contextlib.closing(self.executor.run(model, chunks)) as results:
+            for finished in results:
+                runs = len(finished.outcomes["health"])
+                self._seconds_per_run = finished.seconds / runs
+                unsaved.append(finished)
+                if (
+                    self._seconds_per_run > _PRECIOUS_RUN_SECONDS
+                    or time.perf_counter() - began > _PRECIOUS_CALL_SECONDS
+                ):
+                    for chunk in unsaved:
+                        self.journal.add(key, {"start": np.array(chunk.start), **chunk.outcomes})
+                    unsaved.clear()
+                self.on_runs(runs)
+                yield finished.start, finished.outcomes
+        self.seconds += time.perf_counter() - began
+
+    def _ranges(self, missing: Array, least: int) -> Iterator[tuple[int, int]]:
+        """Chunks shrink towards the end, so that the workers finish together."""
+        left = int(missing.sum())
+        edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
+        for start, end in edges.reshape(-1, 2).tolist():
+            while start < end:
+                by_time = self.executor.chunk_seconds / max(self._seconds_per_run, 1e-9)
+                fair = left / (2 * max(self.executor.workers, 1) - 1)
+                size = min(end - start, max(least, int(min(by_time, fair))))
+                yield start, start + size
+                start, left = start + size, left - size
+
+
+def assemble(parts: list[tuple[int, Arrays]]) -> Arrays:
+    """Put the outcomes of `Engine.run` in order."""
+    ordered = [outcomes for _, outcomes in sorted(parts, key=lambda part: part[0])]
+    names = ordered[0].keys()
+    for outcomes in ordered:
+        if outcomes.keys() != names:
+            odd = ", ".join(sorted(outcomes.keys() ^ names))
+            raise ModelError(f"only some runs of the model report {odd}; all must answer alike")
+    return {name: np.concatenate([outcomes[name] for outcomes in ordered]) for name in names}

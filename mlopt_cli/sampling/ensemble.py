@@ -1,0 +1,98 @@
+"""What many runs of one policy look like: trajectories with their spread, and totals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlopt_cli.arrays import Arrays, Floats
+from mlopt_cli.models.base import Detail
+from mlopt_cli.sampling.moments import Estimate, Moments
+from mlopt_cli.sampling.sampler import Batch, Sampler
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    policy: Floats
+    runs: int
+    stream_key: int
+    """With it, `streams.seeds` gives the seed of each run."""
+    series: tuple[str, ...]
+    """The head counts that the model reports, such as `infected`. There may be none."""
+    mean: Floats
+    sd: Floats
+    """Both of shape (series, day)."""
+    quantiles: Floats
+    """Of shape (level, series, day), from the first few thousand runs at most."""
+    totals: dict[str, Estimate]
+    """The means of `health`, and of whatever else the model counts once per run."""
+
+    def mean_of(self, series: str) -> Floats:
+        return self.mean[self.series.index(series)]
+
+    def sd_of(self, series: str) -> Floats:
+        return self.sd[self.series.index(series)]
+
+
+def observe(
+    sampler: Sampler, batch: Batch, detail: Detail = Detail.COURSE
+) -> tuple[list[Ensemble], Moments]:
+    """An ensemble for each policy of the batch, and the joint moments of their health costs."""
+    ensembles, totals = observe_totals(sampler, batch, detail)
+    return ensembles, totals["health"]
+
+
+def observe_totals(
+    sampler: Sampler, batch: Batch, detail: Detail = Detail.ACCOUNT
+) -> tuple[list[Ensemble], dict[str, Moments]]:
+    """As `observe`, with the joint moments of every total, for paired differences."""
+    pieces = (arrays for _, arrays in sampler.summarise([batch], detail, _course))
+    first = next(pieces)
+    totals, mean, scatter = _totals(first), first["mean"], first["scatter"]
+    for piece in pieces:
+        seen, more = totals["health"].count, int(piece["count"])
+        shift = piece["mean"] - mean
+        mean = mean + shift * (more / (seen + more))
+        scatter = scatter + piece["scatter"] + shift**2 * (seen * more / (seen + more))
+        totals = {name: totals[name] + moments for name, moments in _totals(piece).items()}
+    ensembles = [
+        Ensemble(
+            policy=policy,
+            runs=batch.count,
+            stream_key=batch.stream.key(sampler.seed),
+            series=tuple(first["series"].tolist()),
+            mean=mean[index],
+            sd=np.sqrt(scatter[index] / max(batch.count - 1, 1)),
+            quantiles=first["quantiles"][:, index],
+            totals={name: moments.estimate(index) for name, moments in totals.items()},
+        )
+        for index, policy in enumerate(batch.policies)
+    ]
+    return ensembles, totals
+
+
+def _course(outcomes: Arrays) -> Arrays:
+    policies, count = outcomes["health"].shape
+    series = [name for name, values in outcomes.items() if values.ndim == 3]
+    totals = {k: Moments.of(v.astype(float)) for k, v in outcomes.items() if v.ndim == 2}
+    counts = np.zeros((policies, 0, 0, count))
+    if series:
+        counts = np.stack([outcomes[name].transpose(0, 2, 1) for name in series], axis=1)
+    counts = np.sort(np.ascontiguousarray(counts), axis=-1)
+    ranks = np.rint(np.array(QUANTILES) * (count - 1)).astype(int)
+    return {
+        "count": np.array(count),
+        "series": np.array(series, dtype=str),
+        "mean": counts.mean(axis=-1),
+        "scatter": counts.var(axis=-1) * count,
+        "quantiles": np.moveaxis(counts[..., ranks], -1, 0).astype(float),
+        "totals": np.array(list(totals), dtype=str),
+        "total_mean": np.array([moments.mean for moments in totals.values()]),
+        "total_scatter": np.array([moments.scatter for moments in totals.values()]),
+    }
+
+
+def _totals(piece: Arrays) -> dict[str, Moments]:
+    rows = zip(piece["totals"].tolist(), piece["total_mean"], piece["total_scatter"], strict=True)
+    return {name: Moments(int(piece["count"]), mean, scatter) for name, mean, scatter in rows}

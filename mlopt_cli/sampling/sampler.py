@@ -1,0 +1,159 @@
+"""The one way to the fine model: it hands out seeds, keeps the budget and bounds the memory."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mlopt_cli.arrays import Arrays, Floats
+from mlopt_cli.models.base import Detail, Model
+from mlopt_cli.problem.problem import Problem, Smooth
+from mlopt_cli.sampling import streams
+from mlopt_cli.sampling.budget import Budget
+from mlopt_cli.sampling.engine import Engine, assemble
+from mlopt_cli.sampling.streams import Stream
+
+Summary = Callable[[Arrays], Arrays]
+"""Reduces outcomes of shape (policy, sample, ...) to a few numbers."""
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Every policy (a row each) on the same `count` seeds: common random numbers."""
+
+    policies: Floats
+    stream: Stream
+    count: int
+    first: int = 0
+
+    @property
+    def runs(self) -> int:
+        return len(self.policies) * self.count
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    problem: Problem
+    model: Model
+    engine: Engine
+    seed: int
+    budget: Budget = field(default_factory=Budget)
+    identity: str = ""
+    """Tells this model and problem from others that share the engine's journal."""
+
+    @property
+    def exact(self) -> Smooth | None:
+        """The health cost itself, where it needs no sampling."""
+        return self.model.smooth
+
+    @property
+    def has_scores(self) -> bool:
+        return self.model.scores
+
+    @property
+    def health_floor(self) -> float | None:
+        """What the health cost never falls under, if that is known."""
+        return self.problem.health_floor if self.model.positive else None
+
+    def enough(self, count: int) -> int:
+        """`count` samples, or one where all would be the same."""
+        return count if self.exact is None else 1
+
+    def summarise(
+        self, batches: Sequence[Batch], detail: Detail, summary: Summary
+    ) -> Iterator[tuple[int, Arrays]]:
+        """Run the batches, and yield the number of a batch with the summary of a piece of it.
+
+        Pieces come in order, and their sizes depend on the request alone. Raises
+        BudgetExhausted, before anything is run, if the whole request does not fit the budget.
+        """
+        self.budget.require(sum(batch.runs for batch in batches))
+        for batch in batches:
+            if not np.array_equal(self.problem.clip(batch.policies), batch.policies):
+                raise ValueError("a policy outside the bounds was about to be simulated")
+        for slab in _slabs(batches, self._slab_runs(detail)):
+            numbers, pieces = zip(*slab, strict=True)
+            yield from zip(numbers, self._summarise_slab(pieces, detail, summary), strict=True)
+
+    def _slab_runs(self, detail: Detail) -> int:
+        """How many runs are held in memory at once: some ten megabytes of outcomes."""
+        if detail is Detail.COST:
+            return 2**16
+        width = self.problem.size if detail is Detail.SCORE else len(self.problem.grid.days)
+        return max(64, 2**18 // width)
+
+    def _summarise_slab(
+        self, pieces: Sequence[Batch], detail: Detail, summary: Summary
+    ) -> list[Arrays]:
+        key = self._key(pieces, detail)
+        names = [f"{key} {summary.__name__} {index}" for index in range(len(pieces))]
+        known = [self.engine.journal.get(name) for name in names]
+        if all(known):
+            self._spend(pieces)
+            self.engine.on_runs(sum(piece.runs for piece in pieces))
+            return [entries[0] for entries in known]
+
+        outcomes, start, summaries = self._run(key, pieces, detail), 0, []
+        for name, piece in zip(names, pieces, strict=True):
+            shape, rows = (len(piece.policies), piece.count), slice(start, start + piece.runs)
+            summaries.append(
+                summary({k: v[rows].reshape(shape + v.shape[1:]) for k, v in outcomes.items()})
+            )
+            self.engine.journal.add(name, summaries[-1])
+            start += piece.runs
+        return summaries
+
+    def _run(self, key: str, pieces: Sequence[Batch], detail: Detail) -> Arrays:
+        policies = np.concatenate([piece.policies for piece in pieces])
+        counts = [piece.count for piece in pieces for _ in piece.policies]
+        which = np.repeat(np.arange(len(policies)), counts)
+        seeds = np.concatenate(
+            [
+                np.tile(streams.seeds(p.stream.key(self.seed), p.first, p.count), len(p.policies))
+                for p in pieces
+            ]
+        )
+        parts, done = [], 0
+        try:
+            for part in self.engine.run(key, self.model, policies, which, seeds, detail):
+                parts.append(part)
+                done += len(part[1]["health"])
+                if done < len(seeds):
+                    self.budget.check_clock()
+        finally:
+            self._spend(pieces, done)
+        return assemble(parts)
+
+    def _spend(self, pieces: Sequence[Batch], most: int | None = None) -> None:
+        runs: Counter[str] = Counter()
+        for piece in pieces:
+            done = piece.runs if most is None else min(piece.runs, most - runs.total())
+            runs[piece.stream.purpose] += done
+        self.budget.spend(runs)
+
+    def _key(self, pieces: Sequence[Batch], detail: Detail) -> str:
+        digest = hashlib.sha256(f"{self.identity} {detail.value}".encode())
+        for piece in pieces:
+            digest.update(f"{piece.stream.key(self.seed)} {piece.first} {piece.count}".encode())
+            digest.update(piece.policies.astype(np.float64).tobytes())
+        return digest.hexdigest()[:32]
+
+
+def _slabs(batches: Sequence[Batch], limit: int) -> Iterator[list[tuple[int, Batch]]]:
+    """Cut batches into pieces, and pack the pieces into slabs of about `limit` runs at most."""
+    slab: list[tuple[int, Batch]] = []
+    runs = 0
+    for number, batch in enumerate(batches):
+        cuts = max(1, min(batch.count // 2, -(-batch.runs // limit)))
+        for cut in range(cuts):
+            first, end = batch.count * cut // cuts, batch.count * (cut + 1) // cuts
+            piece = replace(batch, first=batch.first + first, count=end - first)
+            if slab and runs + piece.runs > limit:
+                yield slab
+                slab, runs = [], 0
+            slab.append((number, piece))
+            runs += piece.runs
+    if slab:
+        yield slab

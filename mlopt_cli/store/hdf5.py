@@ -1,0 +1,49 @@
+"""Nested dicts to HDF5 and back."""
+
+import io
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+
+Tree = dict[str, Any]
+"""A dict is a group. A number, text, array or list of texts is a dataset. None is left out.
+Keys are fixed by the format: a name that a user chose is stored as a value, never as a key."""
+
+_COMPRESS_FROM_BYTES = 2**14
+
+
+def encode(attributes: Mapping[str, str | int], tree: Tree) -> bytes:
+    """The bytes of an HDF5 file. They are made in memory, so no disk error can reach HDF5."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        file.attrs.update(attributes)
+        _write(file, tree)
+    return buffer.getvalue()
+
+
+def _write(group: h5py.Group, tree: Tree) -> None:
+    for name, value in tree.items():
+        if value is None:
+            continue
+        if isinstance(value, dict):
+            _write(group.create_group(name), value)
+            continue
+        array = np.asarray(value)
+        if array.dtype.kind == "U" or (isinstance(value, list | tuple) and not value):
+            group.create_dataset(name, data=array.astype(object), dtype=h5py.string_dtype())
+        elif array.nbytes >= _COMPRESS_FROM_BYTES and array.dtype.kind != "f":
+            group.create_dataset(name, data=array, compression=1, shuffle=True)
+        else:
+            group.create_dataset(name, data=array)
+
+
+def read(node: h5py.Group | h5py.Dataset, skip: Collection[str] = ()) -> Any:
+    """A group as a Tree, or a dataset as a Python scalar, a list of texts or an array."""
+    if isinstance(node, h5py.Group):
+        return {name: read(child) for name, child in node.items() if name not in skip}
+    if h5py.check_string_dtype(node.dtype):
+        texts = node.asstr()[()]
+        return texts if isinstance(texts, str) else texts.tolist()
+    return node[()].item() if node.shape == () else node[()]

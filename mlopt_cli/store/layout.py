@@ -1,0 +1,96 @@
+"""The groups of run.h5 that several kinds of run share. docs/record.md describes them."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from mlopt_cli.optimizers.loop import History
+from mlopt_cli.problem.problem import Problem
+from mlopt_cli.sampling.ensemble import QUANTILES, Ensemble
+from mlopt_cli.sampling.moments import Estimate
+from mlopt_cli.store.hdf5 import Tree
+
+_UNKNOWN = Estimate(math.nan, math.nan, 0)
+
+
+def problem_tree(problem: Problem) -> Tree:
+    return {
+        "controls": list(problem.controls),
+        "boundaries_days": problem.grid.boundaries,
+        "horizon_days": problem.grid.horizon,
+        "days": problem.grid.days,
+        "lower": problem.table(problem.lower),
+        "upper": problem.table(problem.upper),
+        "capacity": problem.health.capacity,
+        "load": problem.health.load,
+    }
+
+
+def ensemble_tree(problem: Problem, ensemble: Ensemble) -> Tree:
+    return {
+        "policy": problem.table(ensemble.policy),
+        "runs": ensemble.runs,
+        "stream_key": np.uint64(ensemble.stream_key),
+        "series": list(ensemble.series),
+        "mean": ensemble.mean,
+        "sd": ensemble.sd,
+        "quantile_levels": np.array(QUANTILES),
+        "quantiles": ensemble.quantiles,
+        "totals": list(ensemble.totals),
+        "total_mean": np.array([total.value for total in ensemble.totals.values()]),
+        "total_standard_error": np.array([t.standard_error for t in ensemble.totals.values()]),
+    }
+
+
+def score_tree(problem: Problem, ensemble: Ensemble, health: Estimate) -> Tree:
+    """A policy that was scored on held-out seeds."""
+    return {
+        "policy": problem.table(ensemble.policy),
+        "objective": health.value + problem.cost(ensemble.policy),
+        "standard_error": health.standard_error,
+        "samples": health.samples,
+        "health_cost": health.value,
+        "control_costs": problem.control_costs(ensemble.policy),
+        "ensemble": ensemble_tree(problem, ensemble),
+    }
+
+
+def steps_tree(problem: Problem, history: History) -> Tree:
+    """A row for the start, for each accepted iterate and for each rejected trial."""
+    steps = history.steps
+    accepted = np.array([step.accepted for step in steps], dtype=bool)
+    changes = [step.change or _UNKNOWN for step in steps]
+    no_gradient = np.full(problem.size, np.nan)
+    pairs = zip(history.spent, [Counter(), *history.spent], strict=False)
+    spent = [now - before for now, before in pairs]
+
+    def policies(rows: Iterable[object]) -> object:
+        return problem.table(np.array(list(rows), dtype=float).reshape(-1, problem.size))
+
+    def counts(values: Iterable[int]) -> object:
+        return np.fromiter(values, np.int64)
+
+    return {
+        "iteration": np.cumsum(accepted) - accepted,
+        "accepted": accepted,
+        "policy": policies(step.policy for step in steps),
+        "objective": np.array([step.objective.value for step in steps]),
+        "standard_error": np.array([step.objective.standard_error for step in steps]),
+        "samples": counts(step.objective.samples for step in steps),
+        "change": np.array([change.value for change in changes]),
+        "change_standard_error": np.array([change.standard_error for change in changes]),
+        "gradient": policies(no_gradient if s.gradient is None else s.gradient for s in steps),
+        "radius": np.array([step.radius for step in steps]),
+        "gap_bound": np.array([s.certainty.gap_bound if s.certainty else np.nan for s in steps]),
+        "simulations": counts(total.total() for total in history.spent),
+        "fit_simulations": counts(runs["fit"] for runs in spent),
+        "gradient_simulations": counts(runs["gradient"] for runs in spent),
+        "test_simulations": counts(runs["test"] for runs in spent),
+        "ensembles": {
+            str(row): ensemble_tree(problem, step.ensemble)
+            for row, step in enumerate(steps)
+            if step.ensemble is not None
+        },
+    }

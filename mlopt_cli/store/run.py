@@ -1,0 +1,88 @@
+"""Reading a run directory."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from mlopt_cli.errors import InputError
+from mlopt_cli.store import hdf5
+from mlopt_cli.store.hdf5 import Tree
+
+FORMAT = "mlopt-run"
+FORMAT_VERSION = 1
+RECORD = "run.h5"
+
+
+class Run:
+    """A stored run. `run["steps/policy"]` gives a dataset of run.h5, or a group as a dict."""
+
+    def __init__(self, path: str | Path) -> None:
+        path = Path(path)
+        self.directory = path.parent if path.name == RECORD else path
+        with self._open() as file:
+            self.kind: str = file.attrs["kind"]
+            """The command that made it."""
+            self.finished: bool = file.attrs["state"] == "finished"
+            self.name: str = hdf5.read(file["name"])
+            self._summary = json.loads(hdf5.read(file["summary"]))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What the command prints with `--json`."""
+        return {"run_dir": str(self.directory), **self._summary}
+
+    def __getitem__(self, path: str) -> Any:
+        names = path.strip("/").split("/")
+        node: Any = {"world": self._world} if names[0] == "world" and self._world else self._tree
+        for name in names:
+            if not isinstance(node, dict) or name not in node:
+                raise KeyError(path)
+            node = node[name]
+        return node
+
+    def __contains__(self, path: str) -> bool:
+        try:
+            self[path]
+        except KeyError:
+            return False
+        return True
+
+    def __repr__(self) -> str:
+        return f"<Run {self.kind} at {self.directory}>"
+
+    @cached_property
+    def _tree(self) -> Tree:
+        """All but the world, which may be large, from one moment of a run that is being written."""
+        with self._open() as file:
+            return hdf5.read(file, skip=["world"])
+
+    @cached_property
+    def _world(self) -> Tree | None:
+        with self._open() as file:
+            return hdf5.read(file["world"]) if "world" in file else None
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[h5py.File]:
+        path = self.directory / RECORD
+        if not path.is_file():
+            raise InputError(f"{self.directory} is not a run: it has no {RECORD}")
+        try:
+            with path.open("rb") as stream, h5py.File(stream, "r") as file:
+                if file.attrs.get("format") != FORMAT:
+                    raise InputError(f"{path} was not written by mlopt; name a run directory")
+                if file.attrs["format_version"] > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path} has format version {file.attrs['format_version']}, and this "
+                        f"release reads up to {FORMAT_VERSION}; upgrade mlopt to open it"
+                    )
+                yield file
+        except (OSError, KeyError, ValueError, RuntimeError) as error:
+            raise InputError(
+                f"{path} is damaged or unreadable ({error}); restore it from a copy, or run its "
+                "config.yaml again"
+            ) from error
