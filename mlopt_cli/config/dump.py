@@ -3,9 +3,11 @@
 from typing import Any
 
 import yaml
+from pydantic import BaseModel
 
 from mlopt_cli.config.draft import as_tree
 from mlopt_cli.config.schema import Config
+from mlopt_cli.config.shapes import fields
 from mlopt_cli.inputs.document import Plain
 
 _INLINE_WIDTH = 72
@@ -29,7 +31,10 @@ def _is_flat(values: Any) -> bool:
 
 
 def _mapping(dumper: yaml.SafeDumper, entries: dict[str, Any]) -> yaml.Node:
-    inline = _is_flat(entries.values()) and len(str(entries)) <= _INLINE_WIDTH
+    values = [
+        v for value in entries.values() for v in (value if isinstance(value, list) else [value])
+    ]
+    inline = _is_flat(values) and len(str(entries)) <= _INLINE_WIDTH
     pairs = [(_name(name), value) for name, value in entries.items()]
     return dumper.represent_mapping("tag:yaml.org,2002:map", pairs, inline)
 
@@ -51,10 +56,15 @@ _Dumper.add_representer(list, _list)
 
 def dump_config(config: Config) -> str:
     """The config with every default spelled out and every path absolute."""
-    tree = as_tree(config)
-    tree["model"] = _kind_first(tree["model"])
+    tree = _arranged(config, as_tree(config))
     return yaml.dump(tree, Dumper=_Dumper, allow_unicode=True, width=100)
 
 
-def _kind_first(section: dict[str, Any]) -> dict[str, Any]:
-    return {"kind": section["kind"], **section}
+def _arranged(section: BaseModel, tree: dict[str, Any]) -> dict[str, Any]:
+    """A section that has a kind starts with it, and then with its single values."""
+    for key, (name, _) in fields(type(section)).items():
+        if key in tree and isinstance(value := getattr(section, name), BaseModel):
+            tree[key] = _arranged(value, tree[key])
+    if "kind" not in tree:
+        return tree
+    return dict(sorted(tree.items(), key=lambda e: (e[0] != "kind", isinstance(e[1], dict))))

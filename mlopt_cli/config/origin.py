@@ -50,7 +50,7 @@ class Origin:
         return InputError("\n".join(lines))
 
     def _line(self, mistake: Mistake) -> int | None:
-        """The line of the key; for one that was left out, of a key that it clashes with or is in."""
+        """The key's line; if it was left out, that of a key that it clashes with or is in."""
         if mistake.line or self.is_override(mistake.key):
             return mistake.line
         outer = [mistake.key[:length] for length in range(len(mistake.key) - 1, 0, -1)]

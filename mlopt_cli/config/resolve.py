@@ -5,6 +5,7 @@ Ranges and the sections' own rules are left to pydantic, and so is any value of 
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from types import NoneType
 from typing import Any, get_args
@@ -55,7 +56,8 @@ class Resolver:
             value = value.unpacked()
         if Any in options:
             return self._free(value, key)
-        if len([option for option in options if option is not NoneType]) > 1:
+        members = [option for option in options if option is not NoneType]
+        if len(members) > 1:
             self.unions.add(key)
         if is_nothing(value):
             if NoneType in options:
@@ -68,17 +70,25 @@ class Resolver:
             return self._one_of(value, sections, default, key)
         if isinstance(value, dict) and maps:
             return self._map(value, maps[0], default or {}, key)
-        if isinstance(value, list) and lists:
-            return [
-                self._value(item, shapes.item_annotation(lists[0], i), None, (*key, f"[{i}]"))
-                for i, item in enumerate(value)
-            ]
+        if lists and (isinstance(value, list) or members == lists):
+            return self._list(value, lists[0], key)
         if isinstance(value, dict | list):
             return self._free(value, key)
-        if len(sections) > 1 and len(sections) == len(options):
+        if len(members) > 1 and members == sections:
             kind = value if value in shapes.kinds(sections) else "..."
             raise ValueError(f"expected keys and values; write {{kind: {kind}}}")
         return self._single(value, options, key)
+
+    def _list(self, given: Any, shape: Any, key: Key) -> Any:
+        if isinstance(given, list):
+            return [
+                self._value(item, shapes.item_annotation(shape, i), None, (*key, f"[{i}]"))
+                for i, item in enumerate(given)
+            ]
+        # Some sections take one item in place of a list; the others refuse it themselves.
+        with suppress(ValueError):
+            return self._single(given, shapes.alternatives(shapes.item_annotation(shape, 0)), key)
+        return str(given)
 
     def _single(self, value: Any, options: list[Any], key: Key) -> Any:
         if not isinstance(value, str | int | float):

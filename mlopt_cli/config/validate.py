@@ -17,10 +17,10 @@ from mlopt_cli.problem.settings import ObjectiveSettings, PolicySettings
 
 _PROBLEMS = {
     "missing": "is missing; add it",
-    "greater_than": "must be above {gt:g}, not {value}",
-    "greater_than_equal": "must be at least {ge:g}, not {value}",
-    "less_than": "must be below {lt:g}, not {value}",
-    "less_than_equal": "must be at most {le:g}, not {value}",
+    "greater_than": "must be above {gt}, not {value}",
+    "greater_than_equal": "must be at least {ge}, not {value}",
+    "less_than": "must be below {lt}, not {value}",
+    "less_than_equal": "must be at most {le}, not {value}",
     "too_short": "has too few entries; give at least {min_length}",
     "too_long": "has too many entries; give at most {max_length}",
     "value_error": "{error}",
@@ -100,11 +100,9 @@ def _key(location: tuple[int | str, ...], data: Any, unions: set[Key]) -> Key:
         if part == "[key]":
             break
         key += (f"[{part}]" if isinstance(data, list) else str(part),)
-        if isinstance(data, list) and isinstance(part, int) and part < len(data):
+        try:
             data = data[part]
-        elif isinstance(data, dict) and part in data:
-            data = data[part]
-        else:
+        except (LookupError, TypeError):
             break
         if key in unions:
             next(parts, None)
@@ -121,7 +119,10 @@ def _problem(details: ErrorDetails) -> str:
         return "is missing; add one, such as model: {kind: gerda}"
     if details["type"] not in _PROBLEMS:
         return f"{details['msg'].replace('Input should', 'must')}, not {shown}"
-    return _PROBLEMS[details["type"]].format(**{**details.get("ctx", {}), "value": shown})
+    context = {
+        k: f"{v:.15g}" if isinstance(v, float) else v for k, v in details.get("ctx", {}).items()
+    }
+    return _PROBLEMS[details["type"]].format(**context | {"value": shown})
 
 
 def _news(refused: list[Mistake], known: list[Mistake], misspelt: list[Key]) -> list[Mistake]:

@@ -7,6 +7,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, count, islice
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import numpy as np
 from mlopt_cli.arrays import Array
 from mlopt_cli.errors import InputError
 from mlopt_cli.inputs.header import Header, cell_text
+from mlopt_cli.inputs.number import Mark, decimal_marks
 
 _ROWS_AT_ONCE = 512  # few enough for the garbage collector never to see them age
 
@@ -28,6 +30,10 @@ class Column:
 
     codes: Array
     texts: list[str] | None = None
+
+    @cached_property
+    def marks(self) -> set[Mark]:
+        return decimal_marks(self.texts or ())
 
 
 def read_cells(path: Path, data: bytes, header: Header) -> tuple[list[Column], Sequence[int]]:
@@ -95,6 +101,8 @@ def _rows(path: Path, data: bytes, header: Header, lines: "array[int]") -> Itera
 
 
 def _is_filler(row: list[str], width: int) -> bool:
-    """An empty row, or a comment: a row that starts with # and is not full."""
+    """An empty row, or a comment: a line that starts with # and cannot be a row of the table."""
     filled = sum(1 for cell in row if cell.strip())
-    return not filled or (row[0].startswith("#") and filled < width)
+    if filled == 1 < width and row[0].startswith("# "):
+        return True
+    return not filled or (row[0].startswith("#") and len(row) != width)

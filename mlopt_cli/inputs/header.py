@@ -6,19 +6,19 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 from mlopt_cli.errors import InputError
-from mlopt_cli.inputs.number import is_number
 from mlopt_cli.inputs.wording import listing, nearest
 
 MAX_TITLE_LINES = 100
-MAX_LINE_BYTES = 2**20
-"""Of the header and of the lines above it."""
+MAX_HEADER_BYTES = 2**18
+"""Of the header together with the lines above it."""
 
 # A tab comes first: it wins for a single column, whose decimal commas then stay whole.
-_DELIMITERS = "\t,;| "
+_DELIMITERS = "\t,;|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
 
@@ -49,9 +49,15 @@ class Header:
     end: int
     """The offset of the byte after the header's line."""
 
+    @cached_property
+    def keys(self) -> list[str]:
+        return list(map(column_key, self.names))
+
     def missing(self, names: Sequence[str]) -> list[str]:
-        keys = set(map(column_key, self.names))
-        return [name for name in names if column_key(name) not in keys]
+        return [name for name in names if column_key(name) not in self.keys]
+
+    def count(self, names: Sequence[str]) -> int:
+        return len(names) - len(self.missing(names))
 
 
 def find_header(
@@ -59,23 +65,26 @@ def find_header(
 ) -> Header:
     """The first line that names the required columns; without any, the line most like a header."""
     wanted = [*required, *optional]
-    best, best_score = None, (0, 0, 0)
-    for header in _candidates(data):
+
+    def likeness(header: Header) -> tuple[int, int, int]:
+        words = sum(name[:1].isalpha() for name in header.names)
+        return header.count(required), header.count(wanted), words
+
+    best = None
+    for header in _candidates(data, _DELIMITERS):
         if required and best and header.line > best.line and not best.missing(required):
             break
-        known = len(wanted) - len(header.missing(wanted))
-        if header.delimiter == " " and (known < 2 or header.missing(required)):
-            continue  # a title has spaces too
-        named = sum(1 for name in header.names if name and not is_number(name))
-        score = (len(required) - len(header.missing(required)), known, named)
-        if best is None or score > best_score:
-            best, best_score = header, score
+        best = max(best or header, header, key=likeness)
+    if best and not best.count(wanted):
+        # Spaces are the last resort, since a title has them too.
+        spaced = (h for h in _candidates(data, " ") if h.count(wanted) == len(h.names))
+        best = next(spaced, best)
     expected = f"the columns {listing(required)}" if required else "the names of the columns"
     if best is None:
         raise InputError(
             f"{path}: the file is empty or no table; expected a header with {expected}"
         )
-    if best_score == (0, 0, 0):
+    if not any(likeness(best)):
         raise InputError(
             f"{path}, line {best.line}: there is no header; add a first line with {expected}"
         )
@@ -90,12 +99,11 @@ def find_header(
     return best
 
 
-def _candidates(data: bytes) -> Iterator[Header]:
+def _candidates(data: bytes, delimiters: str) -> Iterator[Header]:
     stream = io.BytesIO(data)
-    delimiters = _DELIMITERS
-    lines = iter(lambda: stream.readline(MAX_LINE_BYTES), b"")
+    lines = iter(lambda: stream.readline(MAX_HEADER_BYTES), b"")
     for number, raw in enumerate(islice(lines, MAX_TITLE_LINES + 1), start=1):
-        if len(raw) == MAX_LINE_BYTES:
+        if stream.tell() >= MAX_HEADER_BYTES:
             return
         line = raw.decode()
         if declared := _DECLARATION.fullmatch(line):

@@ -20,6 +20,8 @@ _FLAGS = {
     **dict.fromkeys(["false", "no", "off", "n", "f", "falsch", "nein", "faux", "non"], False),
 }
 _MAX_LENGTH = 400
+# What programs write, less the doubtful 1.234. It spares long columns the general parser.
+_CLEAN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]{1,18}(\.[0-9]+)?(e[-+][0-9][0-9])?")
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -58,14 +60,11 @@ def decimal_marks(texts: Iterable[str]) -> set[Mark]:
     return marks
 
 
-def is_number(text: str) -> bool:
-    return bool(_readings(text))
-
-
 def _exact(text: str, marks: Iterable[Mark]) -> Decimal:
     found = _readings(text)
     if not found:
-        raise ValueError(f"{quote(text)} is not a finite number; write one such as 12, 0.5 or 1e-4")
+        what = "finite number" if re.search(r"(?i)\b(inf|nan)", text) else "number"
+        raise ValueError(f"{quote(text)} is not a {what}; write one such as 12, 0.5 or 1e-4")
     if len(set(found.values())) > 1:
         trusted = [found[mark] for mark in marks if mark in text]
         if not trusted:
@@ -80,7 +79,7 @@ def _exact(text: str, marks: Iterable[Mark]) -> Decimal:
 
 def parse_number(text: str, marks: Iterable[Mark] = (".",)) -> float:
     """The nearest float. `marks` are known to be decimal marks, which settles 1.234 or 1,234."""
-    value = float(_exact(text, marks))
+    value = float(text if _CLEAN.fullmatch(text) else _exact(text, marks))
     if abs(value) == float("inf"):
         raise ValueError(f"{quote(text)} is too large; write a number below 1e308")
     return value
@@ -88,6 +87,8 @@ def parse_number(text: str, marks: Iterable[Mark] = (".",)) -> float:
 
 def parse_integer(text: str, marks: Iterable[Mark] = (".",)) -> int:
     """A whole number of 64 bits, exactly, in any spelling of a number: 010, 5e4, 3.0."""
+    if text.isascii() and text.isdigit() and len(text) <= 18:
+        return int(text)
     value = _exact(text, marks)
     if value != value.to_integral_value():
         raise ValueError(f"{quote(text)} is not a whole number; round it")

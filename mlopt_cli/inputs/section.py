@@ -15,7 +15,11 @@ class Section(BaseModel):
     """An immutable mapping with known keys and finite numbers."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        validate_default=True,
     )
 
 
@@ -26,9 +30,15 @@ def base_directory(info: ValidationInfo) -> Path:
 
 def _anchor(path: Path, info: ValidationInfo) -> Path:
     try:
-        return Path(os.path.realpath(base_directory(info) / path.expanduser()))
+        anchored = os.path.realpath(base_directory(info) / path.expanduser())
+        anchored.encode()
     except RuntimeError:
         raise ValueError(f"the home directory {path.parts[0]} is unknown; write it out") from None
+    except UnicodeError:
+        raise ValueError(
+            "a name in this path is not UTF-8 and cannot be stored; rename it"
+        ) from None
+    return Path(anchored)
 
 
 ConfigPath = Annotated[Path, AfterValidator(_anchor)]

@@ -1,8 +1,7 @@
 """CSV tables: read as spreadsheets and scripts save them, written so that both can open them."""
 
 import csv
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -12,7 +11,7 @@ from mlopt_cli.arrays import Array, Floats
 from mlopt_cli.errors import InputError
 from mlopt_cli.inputs.cells import Column, read_cells
 from mlopt_cli.inputs.header import Header, column_key, find_header, shield
-from mlopt_cli.inputs.number import Mark, decimal_marks, parse_flag, parse_integer, parse_number
+from mlopt_cli.inputs.number import Mark, parse_flag, parse_integer, parse_number
 from mlopt_cli.inputs.text import MAX_BYTES, read_utf8
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null"}
@@ -34,7 +33,7 @@ class Table:
         self._header = header
         self._cells = cells
         self._lines = lines
-        self._keys = [column_key(name) for name in header.names]
+        self._keys = header.keys
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -57,7 +56,7 @@ class Table:
         if column.texts is None:
             return column.codes.astype(float)
         return self._parsed(
-            name, lambda text: parse_number(text, self._marks_for(text)), blank, float
+            name, lambda text: parse_number(text, self._marks(column)), blank, float
         )
 
     def integers(self, name: str, blank: int | None = None) -> Array:
@@ -65,7 +64,7 @@ class Table:
         if column.texts is None:
             return column.codes.astype(np.int64)
         return self._parsed(
-            name, lambda text: parse_integer(text, self._marks_for(text)), blank, np.int64
+            name, lambda text: parse_integer(text, self._marks(column)), blank, np.int64
         )
 
     def flags(self, name: str, blank: bool | None = None) -> Array:
@@ -119,24 +118,16 @@ class Table:
     def _cell_error(self, name: str, rows: Array, problem: str) -> InputError:
         return self.error(int(rows.argmax()), f"column {name!r}: {problem}")
 
-    def _marks_for(self, text: str) -> tuple[Mark, ...]:
-        """The decimal mark that settles 1.234 or 1,234, where the file leaves no doubt about it."""
-        if self._header.delimiter == "," and "," not in text and not self._has_commas:
-            return (".",)
-        if "." not in text and "," not in text:
-            return ()
-        marks = self._proven_marks
-        if not marks and self._header.delimiter != ";":
-            return (".",)
-        return tuple(marks) if len(marks) == 1 else ()
+    def _marks(self, column: Column) -> Iterator[Mark]:
+        """The decimal mark that settles 1.234 or 1,234, if the column or else the file proves it.
 
-    @cached_property
-    def _has_commas(self) -> bool:
-        return bool(decimal_marks(t for c in self._cells for t in c.texts or () if "," in t))
-
-    @cached_property
-    def _proven_marks(self) -> set[Mark]:
-        return decimal_marks(text for column in self._cells for text in column.texts or ())
+        A generator, so that the proof is only sought once such a number is met.
+        """
+        proven = column.marks or {mark for other in self._cells for mark in other.marks}
+        if len(proven) == 1:
+            yield from proven
+        elif not proven and (self._header.delimiter in ", " or len(self._cells) == 1):
+            yield "."
 
 
 def read_table(
