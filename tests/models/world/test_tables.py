@@ -15,7 +15,7 @@ HAMLET = {
     "agents": (
         "agent,age,home,role,isolates,infected\n10,8,h2,,1,0\n9,40,h2,Nurse,0,1\n-1,70,h10,,1,0\n"
     ),
-    "visits": "agent,hour,place\n10,12,h2\n010,9,gym\n9.0,167,h10\n",
+    "visits": "agent,hour,place\n1e+01,12,h2\n010,9,gym\n9.0,167,h10\n",
 }
 
 
@@ -27,7 +27,8 @@ def hamlet(folder, table="", old="", new=""):
 
 
 def test_ids_may_be_labels_and_kinds_ones_own(tmp_path):
-    world = read_world(hamlet(tmp_path))
+    world = build_world(TablesWorld(path=hamlet(tmp_path)))
+    assert world.notes == ("Kinds of place beyond the built-in ones: gym.",)
     assert [world.places.kinds[kind] for kind in world.places.kind] == ["gym", "home", "home"]
     assert world.places.neighbourhoods == ("01067", "East")
     assert world.places.neighbourhood.tolist() == [0, -1, 1]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import PCG64, Generator
 
 from mlopt_cli.arrays import Array
+from mlopt_cli.inputs.wording import listing
 from mlopt_cli.models.gerda.world.buildings import CREDIT, building_places
 from mlopt_cli.models.gerda.world.households import draw_ages, draw_households
 from mlopt_cli.models.gerda.world.limits import check_count
@@ -101,15 +102,23 @@ def _agents(settings: GeneratedWorld, places: Places, streams: _Streams) -> Agen
 
 
 def _from_tables(settings: TablesWorld, streams: _Streams) -> World:
-    if settings.infected is None and not settings.outbreak:
-        return read_world(settings.path)
-    world = read_world(settings.path, needs_infected=False)
+    as_marked = settings.infected is None and not settings.outbreak
+    world = _noting_own_kinds(read_world(settings.path, needs_infected=as_marked))
+    if as_marked:
+        return world
     count = settings.infected or int(world.agents.infected.sum()) or DEFAULT_INFECTED
     infected = draw_infected(
         world.places, world.agents.home, count, settings.outbreak, streams.outbreak
     )
     agents = replace(world.agents, infected=infected)
     return replace(world, agents=agents, notes=world.notes + _shortfall(agents, count))
+
+
+def _noting_own_kinds(world: World) -> World:
+    """A misspelt kind is read as a new one, which should not pass unseen."""
+    own = world.places.kinds[len(KINDS) :]
+    note = f"Kinds of place beyond the built-in ones: {listing(own)}."
+    return replace(world, notes=(*world.notes, note)) if own and note not in world.notes else world
 
 
 def _missing_kinds(places: Places) -> tuple[str, ...]:

@@ -46,12 +46,12 @@ class Extract:
 
 
 def read_extract(path: Path, keys: Collection[str]) -> Extract:
-    """The features of a file, whose content tells its format. `keys` are column keys."""
+    """The features of a file, whose content or suffix tells its format. `keys` are column keys."""
     text = read_text(path)
     opening = text[_skip_space(text, 0) :][:1]
     if opening == "<":
         raise InputError(f"{path}: this is XML or a web page; export the buildings as GeoJSON")
-    if opening in ("{", "["):
+    if opening in ("{", "[") or path.suffix.lower() in (".json", ".geojson"):
         tags, points = _from_geojson(list(_features(path, text)), keys)
     else:
         del text

@@ -10,7 +10,7 @@ from mlopt_cli.arrays import Array
 from mlopt_cli.errors import InputError, StorageError
 from mlopt_cli.inputs.table import Table, read_table, write_table
 from mlopt_cli.inputs.wording import quote
-from mlopt_cli.models.gerda.world.labels import as_id, as_name, id_order, numbered
+from mlopt_cli.models.gerda.world.labels import as_id, as_name, as_word, id_order, numbered
 from mlopt_cli.models.gerda.world.limits import check_lines, check_rows
 from mlopt_cli.models.gerda.world.people_settings import MAX_AGE
 from mlopt_cli.models.gerda.world.settings import MAX_AGENTS, MAX_PLACES
@@ -126,7 +126,7 @@ def _read_ids(table: Table, thing: str, limit: int) -> _Ids:
 def _read_places(path: Path) -> tuple[Places, _Ids]:
     table = read_table(path, _PLACE_COLUMNS[:2], _PLACE_COLUMNS[2:])
     ids = _read_ids(table, "place", MAX_PLACES)
-    kind, kinds = numbered([text.casefold() for text in table.texts("kind")], KINDS)
+    kind, kinds = numbered([as_word(text) for text in table.texts("kind")], KINDS)
     x, y = (
         table.numbers(axis, blank=np.nan) if axis in table else np.full(len(table), np.nan)
         for axis in "xy"
@@ -145,7 +145,7 @@ def _read_agents(path: Path, places: _Ids, needs_infected: bool) -> tuple[Agents
     ids = _read_ids(table, "agent", MAX_AGENTS)
     age = _integers_to(table, "age", MAX_AGE, "years")
     home = places.look_up(table, "home")
-    labels = [text.casefold() or "unknown" for text in _optional_texts(table, "role")]
+    labels = [as_word(text) or "unknown" for text in _optional_texts(table, "role")]
     role, roles = numbered(labels, ROLES if set(labels) <= set(ROLES) else ())
     isolates = table.flags("isolates")
     infected = np.zeros(len(table), bool)
