@@ -1,0 +1,147 @@
+"""GERDA as a model: it builds the tables that the kernel reads, and names what it counts."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from mlopt_cli.arrays import Array, Arrays, Floats
+from mlopt_cli.models.base import Detail, Model, Seeds, two_group_course
+from mlopt_cli.models.gerda import kernel, whereabouts
+from mlopt_cli.models.gerda.contacts import Wards
+from mlopt_cli.models.gerda.disease import DEAD, ICU, INFECTED, RECOVERED, WARD, build_disease
+from mlopt_cli.models.gerda.levers import Levers
+from mlopt_cli.models.gerda.settings import GerdaSettings
+from mlopt_cli.models.gerda.town import WEEK, Town, build_town, place_order
+from mlopt_cli.models.gerda.world.world import HOSPITAL, OLDEST_CHILD, SCHOOL, WORK, World
+from mlopt_cli.problem.problem import Problem, overload
+
+_LOADS = {"infected": INFECTED, "ward": WARD, "icu": ICU}
+_NO_SHIFTS = kernel.Shifts(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+
+
+class GerdaModel(Model):
+    def __init__(self, problem: Problem, settings: GerdaSettings, world: World) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.world = world
+        self.population = len(world.agents.age)
+        self._levers = Levers.of(settings, problem.controls, world.places)
+        self._disease = build_disease(settings)
+        hours = round(problem.grid.end * 24)
+        starts = problem.grid.boundaries[1:-1] * 24 - 1e-6
+        self._interval = np.searchsorted(starts, np.arange(hours + 1)).astype(np.int32)
+        self._costs = kernel.Costs(
+            hours=hours,
+            load=_LOADS[problem.health.load],
+            overload=overload(problem.health, np.arange(self.population + 1) / self.population),
+            per_death=float(problem.health.deaths),
+        )
+        self._lock = threading.Lock()
+        self._indexed: tuple[Town, kernel.Shifts] | None = None
+        self._spare: list[kernel.Scratch] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the world travels; its index is several times larger, and quick to build."""
+        return GerdaModel, (self.problem, self.settings, self.world)
+
+    def prepare(self) -> None:
+        self.simulate(np.zeros((0, self.problem.size)), np.zeros(0, np.uint64), Detail.COST)
+
+    def simulate(self, policies: Floats, seeds: Seeds, detail: Detail) -> Arrays:
+        records = self._run(policies, seeds, detail, by_place=False)
+        outcomes: Arrays = {"health": records.health}
+        if detail is not Detail.COST:
+            outcomes |= self._course(records)
+        if detail is Detail.ACCOUNT:
+            outcomes["work_days_lost"], outcomes["school_days_lost"] = records.days_lost.T
+            for kind, infections in zip(self.world.places.kinds, records.by_kind.T, strict=True):
+                outcomes[f"infections_in_{kind}"] = infections
+        return outcomes
+
+    def infections_by_place(self, policy: Floats, seeds: Seeds) -> Floats:
+        """The mean number of infections in each place of the world."""
+        records = self._run(np.tile(policy, (len(seeds), 1)), seeds, Detail.COST, by_place=True)
+        return records.by_place[np.argsort(place_order(self.world))] / len(seeds)
+
+    def _run(
+        self, policies: Floats, seeds: Seeds, detail: Detail, by_place: bool
+    ) -> kernel.Records:
+        town, shifts = self._index()
+        closure, masking = self._levers.effects(self.problem.table(policies))
+        with self._lock:
+            scratch = self._spare.pop() if self._spare else None
+        scratch = scratch or self._scratch(town, slots=self.population // 40 + 24)
+        shifts = shifts if detail is Detail.ACCOUNT else _NO_SHIFTS
+        fixed = (town, self._disease, self._costs, shifts, self._interval, closure, masking)
+        while True:
+            records = self._records(len(seeds), detail, by_place)
+            if kernel.simulate(*fixed, np.array(seeds), scratch, records):
+                break
+            scratch = self._scratch(town, slots=2 * scratch.agenda.shape[1])
+        self._spare.append(scratch)
+        return records
+
+    def _index(self) -> tuple[Town, kernel.Shifts]:
+        with self._lock:
+            if self._indexed is None:
+                bands, under = self.settings.course.age_bands, self.settings.supervised_under
+                town = build_town(self.world, self._levers.zones, bands, under)
+                self._indexed = town, _shifts(self.world)
+            return self._indexed
+
+    def _scratch(self, town: Town, slots: int) -> kernel.Scratch:
+        people = np.zeros((self.population, whereabouts.COLUMNS), np.int32)
+        people[:, whereabouts.HOME] = town.home
+        people[:, whereabouts.SUPERVISES] = np.diff(town.dependant_starts)
+        ahead = self._disease.onset + 24 * len(self._disease.hazard)
+        rows = 1 << ahead.bit_length()
+        return kernel.Scratch(
+            people=people,
+            touched=np.zeros(self.population + 1, np.int32),
+            agenda=np.empty((rows, slots), np.int64),
+            due=np.zeros(rows, np.int32),
+            wards=Wards(np.empty(self.population, np.int32), np.zeros(town.hospitals, np.int32)),
+            changes=np.zeros((self._costs.hours + 2, 2), np.int32),
+        )
+
+    def _records(self, runs: int, detail: Detail, by_place: bool) -> kernel.Records:
+        places = self.world.places
+        days = 0 if detail is Detail.COST else len(self.problem.grid.days) + 1
+        return kernel.Records(
+            health=np.zeros(runs),
+            peak_load=np.zeros(runs, np.int64),
+            entries=np.zeros((runs, kernel.STATES), np.int64),
+            changes=np.zeros((runs, days, 2, kernel.STATES), np.int32),
+            by_kind=np.zeros((runs, len(places.kinds) * (detail is Detail.ACCOUNT)), np.int64),
+            by_place=np.zeros(len(places.kind) * by_place, np.int64),
+            days_lost=np.zeros((runs, 2)),
+        )
+
+    def _course(self, records: kernel.Records) -> Arrays:
+        states = np.cumsum(records.changes[:, :-1], axis=1, dtype=np.int32)
+        groups = np.empty((*states.shape[:3], 3), np.int32)
+        sizes = np.bincount(self._index()[0].child, minlength=2)
+        groups[..., 0] = sizes + states[..., kernel.SUSCEPTIBLE]
+        groups[..., 2] = states[..., RECOVERED] + states[..., DEAD]
+        groups[..., 1] = sizes - groups[..., 0] - groups[..., 2]
+        course = two_group_course(groups.reshape(*states.shape[:2], 6))
+        for name, stage in [("ward", WARD), ("icu", ICU), ("dead", DEAD)]:
+            course[name] = states[:, :, 0, stage] + states[:, :, 1, stage]
+        course |= {name: records.entries[:, stage] for name, stage in kernel.TOTALS.items()}
+        course["over_capacity"] = records.peak_load > self.problem.health.capacity * self.population
+        return course
+
+
+def _shifts(world: World) -> kernel.Shifts:
+    """Children's visits to school, and adults' to a workplace, a school or a hospital."""
+    visits = world.visits
+    kind, is_adult = world.places.kind[visits.place], world.agents.age[visits.agent] > OLDEST_CHILD
+    rows: Array = np.flatnonzero((kind == SCHOOL) | (is_adult & np.isin(kind, (WORK, HOSPITAL))))
+    agent, start = visits.agent[rows], visits.hour[rows].astype(np.int32)
+    after = np.minimum(rows + 1, len(kind) - 1)
+    is_last = (after == rows) | (visits.agent[after] != agent)
+    end = np.where(is_last, WEEK, visits.hour[after].astype(np.int32))
+    _, day, per_day = np.unique(agent.astype(np.int64) * 7 + start // 24, False, True, True)
+    middle = (start + end - 1) // 2
+    return kernel.Shifts(agent.astype(np.int32), middle.astype(np.int32), 1 / per_day[day])

@@ -1,0 +1,91 @@
+"""Rules 1 and 2: where an agent is at an hour, worked out only when somebody asks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlopt_cli.arrays import Array, Floats
+from mlopt_cli.models.draws import U64, draw, high, uniform
+from mlopt_cli.models.gerda.town import ELAPSED_BITS, NOWHERE, WEEK, Town
+from mlopt_cli.models.gerda.world import world
+from mlopt_cli.models.jit import inlined
+
+NEVER = 2**30
+SCHOOL = world.SCHOOL
+
+# An agent's row of `people`, half a cache line. The first five are hours of the latest infection.
+COLUMNS = 8
+(
+    IMMUNE_UNTIL,
+    LEAVES,  # the weekly plan, for isolation, the hospital or the grave
+    RETURNS,
+    ADMITTED,
+    ENDS,
+    EPISODES,  # infections so far, times two, plus one if on a hospital's list
+    HOME,
+    SUPERVISES,
+) = range(COLUMNS)
+
+
+class Rules(NamedTuple):
+    """What the policy does in one run."""
+
+    key: U64  # for the draws that cancel visits
+    closes: bool  # whether any visit can be cancelled
+    closure: Floats  # (zone, interval)
+    masking: Floats
+    interval: Array  # of each hour
+
+
+@inlined
+def hour_of_week(hour: int) -> int:
+    return np.int64(np.uint32(hour) % np.uint32(WEEK))  # type: ignore[return-value]
+
+
+@inlined
+def is_withdrawn(people: Array, agent: int, hour: int) -> bool:
+    leaves = people[agent, LEAVES]
+    return np.uint32(hour - leaves) < np.uint32(people[agent, RETURNS] - leaves)  # type: ignore[return-value]
+
+
+@inlined
+def is_cancelled(town: Town, rules: Rules, agent: int, entry: int, hour: int) -> bool:
+    """One draw per visit, keyed by its start, so a stricter policy cancels the same and more."""
+    start = hour - (entry & ((1 << ELAPSED_BITS) - 1))
+    chance = rules.closure[town.zone[entry >> ELAPSED_BITS], rules.interval[max(start, 0)]]
+    return uniform(high(draw(rules.key, (agent << 24) + start + WEEK))) < chance
+
+
+@inlined
+def must_supervise(town: Town, people: Array, rules: Rules, agent: int, hour: int) -> bool:
+    for index in range(town.dependant_starts[agent], town.dependant_starts[agent + 1]):
+        child = town.dependants[index]
+        entry = town.plan[hour_of_week(hour), child]
+        if (
+            town.kind[entry >> ELAPSED_BITS] == SCHOOL
+            and is_cancelled(town, rules, child, entry, hour)
+            and not is_withdrawn(people, child, hour)
+        ):
+            return True
+    return False
+
+
+@inlined
+def is_kept_home(town: Town, people: Array, rules: Rules, agent: int, hour: int) -> bool:
+    """By a closure of the place, or by a child whose school is closed."""
+    entry = town.plan[hour_of_week(hour), agent]
+    if people[agent, SUPERVISES] and must_supervise(town, people, rules, agent, hour):
+        return True
+    return is_cancelled(town, rules, agent, entry, hour)
+
+
+@inlined
+def where(town: Town, people: Array, rules: Rules, agent: int, hour: int) -> int:
+    if is_withdrawn(people, agent, hour):
+        if hour >= people[agent, ENDS]:
+            return NOWHERE
+        return town.hospital[agent] if hour >= people[agent, ADMITTED] else people[agent, HOME]
+    planned = town.plan[hour_of_week(hour), agent] >> ELAPSED_BITS
+    if rules.closes and is_kept_home(town, people, rules, agent, hour):
+        return people[agent, HOME]
+    return planned
