@@ -30,7 +30,11 @@ Mistakes = Iterator[Mistake]
 def cross_check(config: Config) -> Mistakes:
     """Every contradiction in a config whose values are each valid alone."""
     policy = config.policy
-    yield from chain(_size(policy), _names(policy), _costs(config), _start(config))
+    yield from _size(policy)
+    if len(policy.controls) > MAX_VARIABLES:
+        yield Mistake(CONTROLS, f"has more than the limit of {MAX_VARIABLES:,}; remove some")
+        return
+    yield from chain(_names(policy), _costs(config), _start(config))
     for name, control in policy.controls.items():
         yield from _bounds((*CONTROLS, name), control, _intervals(policy))
     if isinstance(config.model, GerdaSettings):

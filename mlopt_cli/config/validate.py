@@ -1,5 +1,6 @@
 """From a draft to a valid config, or to one error that lists all its mistakes."""
 
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,8 @@ def validate(draft: Draft, directory: Path) -> Config:
     data = resolver.resolve()
     _fit_costs_to_controls(data, draft.origin)
     mistakes = draft.mistakes
+    if len(mistakes) > MAX_REPORTED:
+        raise draft.origin.error(mistakes)
     config, refused = _attempt(data, directory, resolver.unions)
     mistakes += _news(refused, mistakes, resolver.misspelt)
     doubtful = [m.key for m in mistakes + refused if m.key] + resolver.misspelt
@@ -56,7 +59,7 @@ def validate(draft: Draft, directory: Path) -> Config:
     if config is not None:
         mistakes += [
             found
-            for found in cross_check(config)
+            for found in islice(cross_check(config), 2 * MAX_REPORTED)
             if not any(overlaps(key, bad) for key in (found.key, *found.reads) for bad in doubtful)
         ]
     if config is None or mistakes:

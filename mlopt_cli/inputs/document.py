@@ -22,6 +22,7 @@ MAX_CHARACTERS = 4 * MAX_YAML_BYTES
 Key = tuple[str, ...]
 """The way to a value. The item of a list is named `[0]`, `[1]`, ..."""
 
+_TOO_DEEP = f"nested past the limit of {MAX_DEPTH} levels; flatten it"
 _Parser = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD_TAG = re.compile(r"!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq)")
 _UNPRINTABLE = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -84,12 +85,15 @@ def parse_yaml(text: str) -> Document:
 def _explained(error: yaml.MarkedYAMLError, lines: list[str]) -> YamlError:
     marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
     numbers = [min(mark.line + 1, len(lines)) for mark in marks] or [1]
+    if "nesting depth" in str(error.problem):  # libyaml looks ahead, and may meet its limit first
+        return YamlError(numbers[0], _TOO_DEEP)
     for number in numbers:
         indent = re.split(r"\S", lines[number - 1], maxsplit=1)[0]
         if "\t" in indent:
             return YamlError(number, "a tab is used as indentation; use spaces")
-        if indent.strip(" \r"):
-            return YamlError(number, "the indentation holds a no-break space; use plain spaces")
+    for number in range(max(1, min(numbers) - 1), max(numbers) + 1):
+        if "\xa0" in lines[number - 1]:
+            return YamlError(number, "YAML takes a no-break space for text; use a plain space")
     remedy = "check the indentation, the space after each colon, and that brackets and quotes close"
     if "escape" in str(error.problem) or "hexdecimal" in str(error.problem):
         remedy = "put text with backslashes in single quotes"
@@ -190,7 +194,7 @@ class _Builder:
         self.values += 1
         self.characters += len(text)
         if depth > MAX_DEPTH:
-            raise YamlError(self.line, f"nested past the limit of {MAX_DEPTH} levels; flatten it")
+            raise YamlError(self.line, _TOO_DEEP)
         if self.values > MAX_VALUES or self.characters > MAX_CHARACTERS:
             raise YamlError(
                 self.line,

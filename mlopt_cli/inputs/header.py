@@ -105,7 +105,7 @@ def _candidates(data: bytes, delimiters: str) -> Iterator[Header]:
     for number, raw in enumerate(islice(lines, MAX_TITLE_LINES + 1), start=1):
         if stream.tell() >= MAX_HEADER_BYTES:
             return
-        line = raw.decode()
+        line = raw.decode().removeprefix("# ")  # as numpy.savetxt marks a header
         if declared := _DECLARATION.fullmatch(line):
             delimiters = declared[1]
             continue

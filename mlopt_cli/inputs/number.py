@@ -71,7 +71,7 @@ def _exact(text: str, marks: Iterable[Mark]) -> Decimal:
             small, large = sorted(found.values(), key=abs)
             raise ValueError(
                 f"{quote(text)} could mean {large:f} or {small:f}; "
-                f"write {large:f}, or {small:f}0 with one more decimal"
+                "write it without a thousands separator, or with a fourth decimal"
             )
         return trusted[0]
     return next(iter(found.values()))

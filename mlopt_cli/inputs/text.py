@@ -45,9 +45,10 @@ def read_utf8(path: str | Path, limit: int = MAX_BYTES) -> bytes:
             raise InputError(f"{path}: this is {what}")
     try:
         data = _to_utf8(data)
-    except UnicodeError:
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}: the text is damaged or in an unknown encoding; save it as UTF-8"
+            f"{path}, line {line}: the encoding is unknown, mixed or damaged; save it as UTF-8"
         ) from None
     if b"\0" in data or _CONTROL.search(data, 0, _SNIFFED_BYTES):
         raise InputError(f"{path}: this is a binary or damaged file; give a text file")
@@ -91,10 +92,20 @@ def _to_utf8(data: bytes) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError:
-        if data.startswith(codecs.BOM_UTF8):
+        if data.startswith(codecs.BOM_UTF8) or not _is_western(data):
             raise
         return data.decode("cp1252").encode()
     return data
+
+
+def _is_western(data: bytes) -> bool:
+    """False for UTF-8 with a stray byte, and for the code pages of other alphabets.
+
+    Windows-1252 would decode both, to nonsense. In it, no word is made of accented letters alone.
+    """
+    if re.search(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80", data):
+        return False
+    return all(len(set(run[0])) < 3 for run in re.finditer(rb"[\x80-\xff]{4,}", data))
 
 
 def _wide_encoding(data: bytes) -> str | None:

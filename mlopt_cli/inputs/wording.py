@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import islice
 
 
 def quote(value: object, width: int = 60) -> str:
@@ -17,7 +18,7 @@ def listing(names: Iterable[object], most: int = 20) -> str:
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
     """The known name that `name` is probably a slip for."""
-    by_folded = {candidate.casefold(): candidate for candidate in known}
+    by_folded = {candidate.casefold(): candidate for candidate in islice(known, 200)}
     matches = get_close_matches(name[:100].casefold(), by_folded, n=1)
     return by_folded[matches[0]] if matches else None
 

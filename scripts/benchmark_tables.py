@@ -1,0 +1,73 @@
+"""Time and memory of reading a long visits table, beside numpy.loadtxt on the clean file."""
+
+import argparse
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from mlopt_cli.inputs.table import read_table
+
+COLUMNS = ("agent", "hour", "place")
+BLOCK = 100_000
+
+
+def write_visits(path: Path, rows: int, delimiter: str) -> None:
+    """Twenty visits an agent. A space after each comma makes the reader take its general path."""
+    random = np.random.default_rng(1)
+    with path.open("w") as file:
+        file.write(delimiter.join(COLUMNS) + "\n")
+        for start in range(0, rows, BLOCK):
+            agents = np.arange(start, min(start + BLOCK, rows)) // 20
+            hours = random.integers(168, size=len(agents))
+            places = random.integers(rows // 40 + 1, size=len(agents))
+            values = np.column_stack([agents, hours, places]).ravel().tolist()
+            file.write((delimiter.join(["%d"] * 3) + "\n") * len(agents) % tuple(values))
+
+
+def with_numpy(path: Path) -> list[np.ndarray]:
+    return list(np.loadtxt(path, np.int64, delimiter=",", skiprows=1).T)
+
+
+def with_mlopt(path: Path) -> list[np.ndarray]:
+    return list(map(read_table(path, COLUMNS).integers, COLUMNS))
+
+
+def measure(reader, path: Path) -> tuple[float, float, list[int]]:
+    start = time.process_time()
+    sums = [int(column.sum()) for column in reader(path)]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return time.process_time() - start, peak / (1e6 if sys.platform == "darwin" else 1e3), sums
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=20_000_000)
+    rows = parser.parse_args().rows
+    cases = [
+        ("numpy.loadtxt", with_numpy, ","),
+        ("clean", with_mlopt, ","),
+        ("padded", with_mlopt, ", "),
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        baseline = None
+        for name, reader, delimiter in cases:
+            path = Path(folder) / f"{len(delimiter)}.csv"
+            if not path.exists():
+                write_visits(path, rows, delimiter)
+            with ProcessPoolExecutor(1) as fresh:  # so that each has a peak of its own
+                seconds, megabytes, sums = fresh.submit(measure, reader, path).result()
+            baseline = baseline or (seconds, sums)
+            if sums != baseline[1]:
+                sys.exit(f"{name} read other numbers than numpy")
+            print(
+                f"{name:14} {seconds:6.1f} CPU s {seconds / baseline[0]:5.1f}x {megabytes:6.0f} MB"
+            )
+
+
+if __name__ == "__main__":
+    main()
