@@ -5,6 +5,7 @@ import importlib
 import json
 import os
 import platform
+import warnings
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from importlib import metadata
@@ -84,7 +85,7 @@ def open_executor(config: Config, options: Options) -> Executor:
 def carry_out(
     study: Study, plan: Plan, writer: RecordWriter, executor: Executor, options: Options
 ) -> Run:
-    tracker = Tracker(options.get("progress"))
+    tracker = Tracker(options.get("progress"), writer.directory)
     with contextlib.ExitStack() as stack:
         journal = stack.enter_context(contextlib.closing(FileJournal(writer.directory)))
         session = Session(study, Engine(executor, journal, tracker.advance), writer, tracker)
@@ -98,10 +99,13 @@ def carry_out(
     journal.path.unlink()
     run = Run(writer.directory)
     if options.get("report", True):
-        from mlopt_cli.report.write import write_report
-
         tracker.stage("drawing the report")
-        write_report(run)
+        try:
+            from mlopt_cli.report.write import write_report
+
+            write_report(run)
+        except Exception as error:
+            warnings.warn(f"the report could not be drawn: {error!r}", stacklevel=1)
     return run
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -12,14 +13,18 @@ class Progress:
     """Simulations of this stage: those done, and the most there will be."""
     objective: float | None = None
     standard_error: float | None = None
+    run_dir: Path | None = None
+    """The run directory. From the first message on, the run can be resumed."""
 
 
 class Tracker:
     """Tells a listener of every change. That is often: a listener that draws must throttle."""
 
-    def __init__(self, listener: Callable[[Progress], None] | None) -> None:
+    def __init__(
+        self, listener: Callable[[Progress], None] | None, run_dir: Path | None = None
+    ) -> None:
         self._listener = listener
-        self._set(Progress())
+        self._set(Progress(run_dir=run_dir))
 
     def stage(self, name: str, total: int | None = None, done: int = 0) -> None:
         self._set(replace(self.now, stage=name, done=done, total=total))

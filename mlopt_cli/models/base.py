@@ -54,6 +54,13 @@ class Model(ABC):
         A row depends on its own policy and seed alone, never on the others in the call.
         """
 
+    def fingerprint(self) -> dict[str, str]:
+        """A digest, by label, of each file outside the config that decides what the model does.
+
+        A run is not resumed if one has changed. No outside code is run to find them.
+        """
+        return {}
+
     def prepare(self) -> None:  # noqa: B027 (optional)
         """Do one-time work, such as compiling, so that it does not count as sampling."""
 

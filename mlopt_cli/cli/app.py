@@ -1,0 +1,55 @@
+"""The table of commands. Each imports what it needs when it runs, so that --help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from mlopt_cli.cli import configs, experiments, runs
+from mlopt_cli.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="To begin: 'mlopt init', then 'mlopt optimize'.",
+)
+
+_PANELS = {
+    "Find a policy": {
+        "optimize": experiments.optimize,
+        "simulate": experiments.simulate,
+        "compare": experiments.compare,
+        "frontier": experiments.frontier,
+    },
+    "Study the model and the method": {
+        "world": experiments.world,
+        "fit": experiments.fit,
+        "landscape": experiments.landscape,
+        "convergence": experiments.convergence,
+    },
+    "Configs": {"init": configs.init, "check": configs.check, "schema": configs.schema},
+    "Runs": {
+        "report": runs.report,
+    },
+}
+for panel, commands in _PANELS.items():
+    for name, command in commands.items():
+        app.command(name, rich_help_panel=panel)(command)  # type: ignore[type-var]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"mlopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _mlopt(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the release."
+        ),
+    ] = False,
+) -> None:
+    """Find the best intervention policy for a stochastic agent-based epidemic model."""

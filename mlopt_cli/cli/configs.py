@@ -1,0 +1,61 @@
+"""The commands that write and check configs."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from mlopt_cli.cli.options import DEFAULT_CONFIG, ConfigFile, Seed, Set, Workers, load
+
+
+def init(
+    path: Annotated[Path, Argument(metavar="PATH", help="The file to write.")] = DEFAULT_CONFIG,
+    model: Annotated[
+        str, Option("--model", metavar="KIND", help="gerda, habm, ode, python or command.")
+    ] = "gerda",
+) -> None:
+    """Write a starter config."""
+    from mlopt_cli.experiments.init import init
+
+    written = init(path / DEFAULT_CONFIG if path.is_dir() else path, model)
+    print(f"Wrote {' and '.join(map(str, written))}. Next:")
+    print(f"  mlopt optimize {shlex.quote(str(written[0]))}")
+
+
+def check(
+    config: ConfigFile = DEFAULT_CONFIG,
+    settings: Set = None,
+    seed: Seed = None,
+    model: Annotated[
+        bool, Option("--model", help="Also run the model a few times, and judge its answers.")
+    ] = False,
+    workers: Workers = None,
+) -> None:
+    """Validate a config, and print it with every default spelled out."""
+    from mlopt_cli.config.load import dump_config
+    from mlopt_cli.experiments.check import check
+
+    loaded = load(config, settings, seed)
+    check(loaded)
+    if not model:
+        print(dump_config(loaded), end="")
+        return
+
+    from mlopt_cli.experiments.check_model import check_model
+
+    findings = check_model(loaded, workers=workers)
+    for finding in findings:
+        print(f"{'ok' if finding.ok else '!!'}  {finding.question} {finding.answer}")
+        if finding.advice:
+            print(f"    {finding.advice}")
+    if not all(finding.ok for finding in findings):
+        raise Exit(1)
+
+
+def schema() -> None:
+    """Print the JSON Schema of a config, for an editor's completion."""
+    from mlopt_cli.config.load import json_schema
+
+    print(json.dumps(json_schema(), indent=2))

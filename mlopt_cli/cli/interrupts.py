@@ -1,0 +1,109 @@
+"""Ctrl-C and SIGTERM: stop at once, and say how to go on.
+
+A signal raises KeyboardInterrupt in the main thread, which unwinds and ends its child processes.
+Python cannot do that while the main thread is inside the compiler, so a watchdog ends the process
+if it takes too long. That is safe, as a run survives being killed at any moment.
+"""
+
+import contextlib
+import os
+import shlex
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_GRACE_SECONDS = 1.5
+_SHOW_CURSOR = "\x1b[?25h"
+
+
+@dataclass
+class _State:
+    signal: int = 0
+    armed: bool = True
+    announced: bool = False
+    command: str | None = None
+
+
+_state = _State()
+
+
+def watch() -> None:
+    """Take over the signals, for the rest of the process."""
+    listening, wakeup = socket.socketpair()
+    wakeup.setblocking(False)
+    signal.set_wakeup_fd(wakeup.detach(), warn_on_full_buffer=False)
+    for number in _SIGNALS:
+        signal.signal(number, _interrupt)
+    sys.unraisablehook = _raise_again
+    threading.Thread(target=_watchdog, args=(listening,), daemon=True).start()
+
+
+def disarm() -> None:
+    """The command is over: there is nothing left to interrupt."""
+    _state.armed, _state.announced = False, True
+
+
+def received() -> bool:
+    return _state.signal != 0
+
+
+def resume_with(words: Sequence[str] | None) -> None:
+    """Set the arguments of the command that would go on from here."""
+    _state.command = None if words is None else shlex.join([_program(), *words])
+    _state.announced = False
+
+
+def resume_command() -> str | None:
+    return _state.command
+
+
+def announce() -> int:
+    """Say, once, that the command was stopped. Returns the exit status."""
+    if not _state.announced:
+        _state.announced = True
+        tell("Stopped." + (f" Go on with:\n  {_state.command}" if _state.command else ""))
+    return 128 + (_state.signal or signal.SIGINT)
+
+
+def tell(message: str) -> None:
+    """Write to standard error, which may itself be a file on the disk that is full."""
+    with contextlib.suppress(OSError, ValueError):
+        print(message, file=sys.stderr, flush=True)
+
+
+def _program() -> str:
+    """A wrapper script names itself in MLOPT_COMMAND."""
+    return os.environ.get("MLOPT_COMMAND") or "mlopt"
+
+
+def _interrupt(number: int, frame: object) -> None:
+    _state.signal = _state.signal or number
+    if _state.armed:
+        _state.armed = False  # a second signal must not cut the tidying short
+        raise KeyboardInterrupt
+
+
+def _raise_again(unraisable: Any) -> None:
+    """Python drops an exception that is raised in a finaliser or in a callback from C."""
+    if not isinstance(unraisable.exc_value, KeyboardInterrupt):
+        if not received():
+            sys.__unraisablehook__(unraisable)
+        return
+    _state.armed = True
+    threading.Timer(0.02, signal.raise_signal, [_state.signal]).start()
+
+
+def _watchdog(listening: socket.socket) -> None:
+    while (number := listening.recv(1)[0]) not in _SIGNALS:
+        pass
+    _state.signal = _state.signal or number
+    time.sleep(_GRACE_SECONDS)
+    if sys.stderr.isatty():
+        tell(_SHOW_CURSOR)
+    os._exit(announce())

@@ -1,0 +1,74 @@
+"""The arguments that several commands share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from mlopt_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from mlopt_cli.config.schema import Config
+
+DEFAULT_CONFIG = Path("mlopt.yaml")
+MAX_WORKERS = 4096
+
+ConfigFile = Annotated[Path, Argument(metavar="CONFIG", help="A config, in YAML.")]
+RunDirectory = Annotated[Path, Argument(metavar="RUN", help="A run directory.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key, such as budget.simulations=5000."),
+]
+Vary = Annotated[
+    list[str] | None,
+    Option("--vary", metavar="KEY=A,B,C", help="Try each of these values of a key."),
+]
+Seed = Annotated[int | None, Option("--seed", metavar="N", help="Short for --set seed=N.")]
+Samples = Annotated[
+    int | None,
+    Option(
+        "--samples",
+        metavar="N",
+        min=1,
+        max=10**12,
+        help="Runs per policy. By default budget.evaluation.",
+    ),
+]
+Workers = Annotated[
+    int | None,
+    Option(
+        "--workers",
+        metavar="N",
+        min=1,
+        max=MAX_WORKERS,
+        help="Simulations at a time. By default one per available core.",
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(
+        "--scheduler",
+        "--scheduler-file",
+        metavar="ADDRESS_OR_FILE",
+        help="Simulate on this Dask cluster.",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    Option("--out", metavar="DIR", help="The run directory. By default a new one under runs/."),
+]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+
+
+def overrides(settings: Sequence[str] | None, seed: int | None) -> list[str]:
+    return [*(settings or []), *([] if seed is None else [f"seed={seed}"])]
+
+
+def load(path: Path, settings: Sequence[str] | None, seed: int | None) -> "Config":
+    from mlopt_cli.config.load import load_config
+
+    if path == DEFAULT_CONFIG and not path.exists():
+        raise InputError(f"there is no {path} here; name a config, or write one with 'mlopt init'")
+    return load_config(path, overrides(settings, seed))
