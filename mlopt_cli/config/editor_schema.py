@@ -64,5 +64,7 @@ def _allow_spellings(part: Schema) -> None:
         part["type"] = ["string", "number", "boolean"]
     elif kind == "boolean":
         part["type"] = ["boolean", "string", "integer"]
+    elif kind == "array":  # some lists may be written as their only item
+        part["type"] = ["array", "string", "number"]
     elif kind == "object":
         part["type"] = ["object", "null"]

@@ -42,19 +42,19 @@ def load_config(path: str | Path, overrides: Overrides = ()) -> Config:
     draft = _read(read_text(path, MAX_YAML_BYTES), str(path), file.absolute())
     draft.tree.setdefault("name", file.stem.encode(errors="replace").decode())
     draft.override(overrides)
-    return validate(draft, file.absolute().parent)
+    return validate(draft)
 
 
 def parse_config(data: Mapping[str, Any], directory: str | Path = ".") -> Config:
     """The config in nested Python mappings, whose relative paths start from `directory`."""
     if not isinstance(data, Mapping):
         raise InputError("a config is a mapping, such as {'model': {'kind': 'gerda'}}")
-    return validate(Draft(as_tree(data), Origin()), Path(directory))
+    return validate(Draft(as_tree(data), Origin(directory=Path(directory).absolute())))
 
 
 def parse_yaml_config(text: str, source_name: str) -> Config:
     """The config in YAML text, such as that of `dump_config`. Errors name `source_name`."""
-    return validate(_read(text, str(source_name), None), Path())
+    return validate(_read(text, str(source_name), None))
 
 
 def with_overrides(config: Config, overrides: Overrides) -> Config:
@@ -63,7 +63,7 @@ def with_overrides(config: Config, overrides: Overrides) -> Config:
     _forget_defaults_of_kind(config.model, tree["model"])
     draft = Draft(tree, config._origin)
     draft.override(overrides)
-    return validate(draft, config.source.parent if config.source else Path())
+    return validate(draft)
 
 
 def explain(config: Config, error: SettingError) -> InputError:
@@ -84,7 +84,8 @@ def _read(text: str, name: str, path: Path | None) -> Draft:
         Mistake(key, f"given twice, first on line {first}; remove one", line=line)
         for key, first, line in document.repeats
     ]
-    return Draft(document.value, Origin(name, path, document.lines), repeats)
+    origin = Origin(name, path, document.lines, path.parent if path else Path())
+    return Draft(document.value, origin, repeats)
 
 
 def _forget_defaults_of_kind(section: BaseModel, tree: dict[str, Any]) -> None:

@@ -36,6 +36,8 @@ class Origin:
     name: str = field(default="", compare=False)
     path: Path | None = field(default=None, compare=False)
     lines: dict[Key, int] = field(default_factory=dict, compare=False, repr=False)
+    directory: Path = field(default=Path(), compare=False)
+    """Where relative paths start."""
     overridden: tuple[Key, ...] = field(default=(), compare=False)
 
     def is_override(self, key: Key) -> bool:

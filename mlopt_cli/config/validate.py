@@ -14,7 +14,7 @@ from mlopt_cli.config.resolve import Resolver
 from mlopt_cli.config.schema import Config
 from mlopt_cli.inputs.document import Key
 from mlopt_cli.inputs.wording import quote
-from mlopt_cli.problem.settings import ObjectiveSettings, PolicySettings
+from mlopt_cli.problem.settings import Cost, ObjectiveSettings, PolicySettings
 
 _PROBLEMS = {
     "missing": "is missing; add it",
@@ -36,12 +36,12 @@ _PROBLEMS = {
 }
 
 
-def validate(draft: Draft, directory: Path) -> Config:
-    """The config of a draft whose relative paths start from `directory`. Raises InputError."""
+def validate(draft: Draft) -> Config:
+    """The config that a draft describes. Raises InputError."""
     resolver = Resolver(draft, Config)
     data = resolver.resolve()
     _fit_costs_to_controls(data, draft.origin)
-    mistakes = draft.mistakes
+    mistakes, directory = draft.mistakes, draft.origin.directory
     if len(mistakes) > MAX_REPORTED:
         raise draft.origin.error(mistakes)
     config, refused = _attempt(data, directory, resolver.unions)
@@ -79,8 +79,9 @@ def _fit_costs_to_controls(data: dict[str, Any], origin: Origin) -> None:
         return
     costs = {name: (defaults | given).get(name) for name in controls}
     for name in [name for name in given if name not in controls]:
-        written = any(overlaps((*COSTS, name), key) for key in origin.overridden)
-        if given[name] is not defaults.get(name) and (written or not origin.is_override(CONTROLS)):
+        # What was written is still a mapping here; a Cost is a default that --set drew in.
+        was_set = any(overlaps((*COSTS, name), key) for key in origin.overridden)
+        if not isinstance(given[name], Cost) and (was_set or not origin.is_override(CONTROLS)):
             costs[name] = given[name]
     objective["costs"] = {name: cost for name, cost in costs.items() if cost is not None}
 

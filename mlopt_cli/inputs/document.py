@@ -15,7 +15,7 @@ from mlopt_cli.inputs.wording import quote
 
 MAX_YAML_BYTES = 2**20
 MAX_DEPTH = 32
-MAX_VALUES = 50_000
+MAX_VALUES = 25_000
 MAX_CHARACTERS = 4 * MAX_YAML_BYTES
 """Like MAX_VALUES, it counts an alias as all that it stands for."""
 

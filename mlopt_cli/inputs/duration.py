@@ -6,6 +6,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator
 
+from mlopt_cli.inputs.wording import quote
+
 _SECONDS_PER_UNIT = {
     name: length
     for names, length in [
@@ -17,7 +19,7 @@ _SECONDS_PER_UNIT = {
     ]
     for name in names.split()
 }
-_DURATION = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]+)")
+_DURATION = re.compile(r"([-+]?(?:\d[\d_]*+\.?\d*+|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]+)")
 
 
 def seconds(duration: str) -> float:
@@ -25,12 +27,12 @@ def seconds(duration: str) -> float:
     match = _DURATION.fullmatch(duration.strip().lower())
     if match is None or match[2] not in _SECONDS_PER_UNIT:
         raise ValueError(
-            f"{duration!r} is no duration; write a number and its unit (s, min, h, days or "
+            f"{quote(duration)} is no duration; write a number and its unit (s, min, h, days or "
             "weeks), such as '49 days'"
         )
     length = float(match[1].replace("_", "")) * _SECONDS_PER_UNIT[match[2]]
     if not 0 <= length < math.inf:
-        raise ValueError(f"{duration!r} is negative or endless; give a length of time")
+        raise ValueError(f"{quote(duration)} is negative or endless; give a length of time")
     return length
 
 

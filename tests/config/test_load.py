@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from mlopt_cli.config.load import (
     dump_config,
     json_schema,
+    load_config,
     parse_config,
     parse_yaml_config,
     with_overrides,
@@ -64,6 +65,8 @@ def test_given_controls_replace_the_default_ones(load):
     config = load("policy: {controls: {work: {min: 0.1}}}")
     assert config.policy.controls == {"work": Control(min=0.1, max=0.8)}
     assert list(config.objective.costs) == ["work"]
+    config = load("policy: {controls: {work: }}", "objective.costs.work.weight=2")
+    assert config.objective.costs == {"work": Cost(shape="barrier", weight=2)}
 
 
 def test_an_override_changes_only_its_key(load):
@@ -149,6 +152,14 @@ free = st.recursive(leaves, lambda x: st.lists(x) | st.dictionaries(texts, x), m
 def test_free_parameters_survive_a_dump(parameters):
     config = parse_config({"model": {"kind": "python", "factory": "a:b", "parameters": parameters}})
     assert repr(parse_yaml_config(dump_config(config), "x").model.parameters) == repr(parameters)
+
+
+@pytest.mark.parametrize("name", ["ode_constant", "habm_weekly", "gerda_weekly"])
+def test_a_shipped_config_is_the_same_as_windows_saves_it(tmp_path, name):
+    original = Path(__file__).parents[2] / "configs" / f"{name}.yaml"
+    copy = tmp_path / original.name
+    copy.write_text(original.read_text(encoding="utf-8"), encoding="utf-16", newline="\r\n")
+    assert load_config(copy) == load_config(original)
 
 
 def test_the_json_schema_asks_only_for_what_has_no_default():

@@ -43,7 +43,7 @@ def test_aliases_are_copies_and_merged_keys_may_be_replaced():
         ("a: &x [*x]\n", 1, "anchor"),
         ("a: 1\nb: \x07\n", 2, "printed"),
         pytest.param("a: " + "[" * 5000, 1, "32 levels", id="deep"),
-        pytest.param(LAUGHS, 14, "aliases expanded", id="many aliases"),
+        pytest.param(LAUGHS, 13, "aliases expanded", id="many aliases"),
         pytest.param(f"a: &x {'y' * 10**5}\nb: [{'*x, ' * 99}]", 2, "characters", id="long alias"),
     ],
 )

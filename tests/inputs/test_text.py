@@ -28,7 +28,7 @@ def test_every_encoding_and_line_end_gives_the_same_text(tmp_path, encoding, new
         (bytes(range(32)), "binary"),
         (b"a,b\n1,2\n\0\0", "damaged"),
         (TEXT.encode("utf-16")[:-1], "damaged"),
-        ("a\nМосква".encode("cp1251"), "line 2: the encoding"),
+        (b"a\n" + "шлюзы".encode("cp1251"), "line 2: the encoding"),
         ("Köln".encode() + "Köln".encode("cp1252"), "mixed"),
         (b"x" * 2000, "limit"),
     ],
