@@ -8,6 +8,7 @@ import numpy as np
 from mlopt_cli.arrays import Floats
 from mlopt_cli.errors import InputError
 from mlopt_cli.inputs.header import column_key
+from mlopt_cli.inputs.number import is_number
 from mlopt_cli.inputs.table import Table, read_table, write_table
 from mlopt_cli.inputs.wording import listing
 from mlopt_cli.problem.problem import Problem
@@ -40,10 +41,10 @@ def policy_csv(problem: Problem, policy: Floats) -> str:
 
 
 def _check_other_columns(table: Table, controls: tuple[str, ...]) -> None:
-    """Only a column that numbers the rows may stand beside the controls: others would be lost."""
+    """Notes and row numbers may stand beside the controls. Other numbers would be lost."""
     known = set(map(column_key, controls))
     for name in table.columns:
-        if column_key(name) in known:
+        if column_key(name) in known or not any(map(is_number, table.texts(name, blank=""))):
             continue
         if column_key(name) not in _COUNTERS:
             raise table.error(

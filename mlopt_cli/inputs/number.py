@@ -60,6 +60,10 @@ def decimal_marks(texts: Iterable[str]) -> set[Mark]:
     return marks
 
 
+def is_number(text: str) -> bool:
+    return bool(_readings(text))
+
+
 def _exact(text: str, marks: Iterable[Mark]) -> Decimal:
     found = _readings(text)
     if not found:

@@ -23,7 +23,9 @@ def read(tmp_path_factory):
 
 
 def test_a_spreadsheet_s_policy(read):
-    text = "School and work plan;;\r\nWeek;Work;School\r\n1;80%;1\r\n;;\r\n2;0,25;50%\r\n"
+    text = (
+        "School and work plan;;\r\nWeek;Work;School;Note\r\n1;80%;1;exams\r\n;;\r\n2;0,25;50%\r\n"
+    )
     assert read(text, encoding="utf-16").tolist() == [1, 0.5, 0.8, 0.25]
 
 
