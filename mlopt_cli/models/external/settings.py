@@ -1,18 +1,66 @@
 """The settings of a user's own model."""
 
-from typing import Literal
+from pathlib import Path
+from typing import Annotated, Literal
 
-from pydantic import JsonValue
+from pydantic import AfterValidator, Field, JsonValue, TypeAdapter, ValidationInfo
 
-from mlopt_cli.inputs.section import Section
+from mlopt_cli.inputs.duration import PositiveDuration
+from mlopt_cli.inputs.section import ConfigPath, Section
+from mlopt_cli.inputs.wording import quote
+
+_PATH = TypeAdapter(ConfigPath)
 
 
-class PythonSettings(Section):
+def split_factory(factory: str) -> tuple[Path | str, str]:
+    """The file or the name of the module, and the name of the function in it."""
+    source, _, function = factory.rpartition(":")
+    return Path(source) if source.endswith(".py") else source, function
+
+
+def _is_dotted(name: str) -> bool:
+    return all(part.isidentifier() for part in name.split("."))
+
+
+def _anchor_factory(factory: str, info: ValidationInfo) -> str:
+    source, function = split_factory(factory)
+    if not _is_dotted(function) or not (isinstance(source, Path) or _is_dotted(source)):
+        raise ValueError(
+            f"{quote(factory)} names no function; write my_model.py:build or package.module:build"
+        )
+    if isinstance(source, Path):
+        source = _PATH.validate_python(source, context=info.context)
+    return f"{source}:{function}"
+
+
+def _check_command(command: list[str]) -> list[str]:
+    if not command[0] or any("\0" in word for word in command):
+        raise ValueError("cannot be run; write [program, argument, ...]")
+    return command
+
+
+Factory = Annotated[str, AfterValidator(_anchor_factory)]
+
+
+class OutsideSettings(Section):
+    directory: ConfigPath = Path()
+    """The model's working directory. By default the config's folder."""
+    timeout: PositiveDuration | None = None
+    """How long one run may take. The first run of a process has as long again for starting."""
+    retries: Annotated[int, Field(ge=0, le=100)] = 2
+    """How often a failed run is tried again, with the same seed, in a new process."""
+
+
+class PythonSettings(OutsideSettings):
     kind: Literal["python"] = "python"
-    factory: str
+    factory: Factory
+    """`my_model.py:build` or `package.module:build`. It returns a function from a request to an
+    answer."""
     parameters: dict[str, JsonValue] = {}
+    """The factory's keyword arguments."""
 
 
-class CommandSettings(Section):
+class CommandSettings(OutsideSettings):
     kind: Literal["command"] = "command"
-    command: list[str]
+    command: Annotated[list[str], Field(min_length=1), AfterValidator(_check_command)]
+    """The program and its arguments. No shell reads them."""

@@ -1,0 +1,65 @@
+"""Makes a command model of a python model. It runs as a script, and imports nothing of mlopt.
+
+The first line of its input says what to load. Every later one is a request.
+"""
+
+import importlib
+import json
+import operator
+import os
+import sys
+import types
+from pathlib import Path
+from typing import Any, TextIO
+
+
+def main() -> None:
+    requests, answers = _take_pipes()
+    simulate = _build(**json.loads(requests.readline()))
+    for line in requests:
+        answer = simulate(json.loads(line))
+        print(json.dumps(answer, default=_plain), file=answers, flush=True)
+
+
+def _take_pipes() -> tuple[TextIO, TextIO]:
+    """Move the protocol out of the way of whatever the model, or a library in C, prints."""
+    pipes = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    return pipes
+
+
+def _build(source: str, function: str, parameters: dict[str, Any], path: list[str]) -> Any:
+    sys.argv = [source]
+    sys.path[:] = dict.fromkeys([*path, *sys.path])
+    module = _run_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+    try:
+        factory = operator.attrgetter(function)(module)
+    except AttributeError:
+        sys.exit(f"{source} defines no {function}; correct the name after the colon")
+    simulate = factory(**parameters)
+    if not callable(simulate):
+        kind = type(simulate).__name__
+        sys.exit(f"{function} returned a {kind}; return a function from a request to an answer")
+    return simulate
+
+
+def _run_file(file: Path) -> types.ModuleType:
+    """Without cached bytecode, which can outlive a quick edit."""
+    module = types.ModuleType(file.stem)
+    module.__file__ = str(file)
+    sys.path.insert(0, str(file.parent))
+    sys.modules[file.stem] = module
+    exec(compile(file.read_bytes(), file, "exec"), module.__dict__)
+    return module
+
+
+def _plain(value: Any) -> Any:
+    """Arrays and numbers of numpy, pandas and the like."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"the answer holds a {type(value).__name__}; give numbers, lists and dicts")
+
+
+if __name__ == "__main__":
+    main()

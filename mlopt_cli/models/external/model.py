@@ -1,0 +1,133 @@
+"""A user's own model, behind the interface of the built-in ones."""
+
+import itertools
+import json
+import logging
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from mlopt_cli.arrays import Arrays, Floats
+from mlopt_cli.errors import ModelError
+from mlopt_cli.inputs import duration
+from mlopt_cli.models.base import Detail, Model, Seeds
+from mlopt_cli.models.external.answer import (
+    Answer,
+    BadAnswer,
+    course,
+    form_of,
+    health_cost,
+    read_answer,
+)
+from mlopt_cli.models.external.pool import Pool
+from mlopt_cli.models.external.process import Failure
+from mlopt_cli.models.external.program import find_program
+from mlopt_cli.models.external.settings import CommandSettings, PythonSettings
+from mlopt_cli.problem.problem import Problem
+
+_SEED_LIMIT = 2**31
+
+_log = logging.getLogger(__name__)
+
+
+def external_model(problem: Problem, settings: PythonSettings | CommandSettings) -> Model:
+    """Runs no outside code and starts nothing. Raises SettingError for a missing file."""
+    return OutsideModel(problem, settings, "model")
+
+
+class OutsideModel(Model):
+    positive = False
+
+    def __init__(
+        self, problem: Problem, settings: PythonSettings | CommandSettings, section: str
+    ) -> None:
+        self.problem = problem
+        self._settings = settings
+        self._section = section
+        self._name = "the model" if section == "model" else f"the {section} model"
+        self._timeout = duration.seconds(settings.timeout) if settings.timeout else math.inf
+        self._program = find_program(settings, section)
+        self._pool = Pool(self._program)
+        self._first: tuple[str, int] | None = None
+        self._retried = itertools.count(1)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another machine looks for the program again, and starts processes of its own."""
+        return type(self), (self.problem, self._settings, self._section)
+
+    def fingerprint(self) -> dict[str, str]:
+        return self._program.digests()
+
+    def prepare(self) -> None:
+        if self._pool.closed:
+            self._pool = Pool(self._program)
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def simulate(self, policies: Floats, seeds: Seeds, detail: Detail) -> Arrays:
+        pool, rows = self._pool, []
+        for policy, seed in zip(policies, seeds.tolist(), strict=True):
+            request = {
+                "seed": seed % _SEED_LIMIT,
+                "boundaries_days": self.problem.grid.boundaries.tolist(),
+                "policy": self.problem.named(policy),
+            }
+            answer = self._answer(pool, request)
+            observed = {} if detail is Detail.COST else course(self.problem, answer)
+            rows.append({"health": health_cost(self.problem, answer), **observed})
+        names = rows[0] if rows else ["health"]
+        return {name: np.array([row[name] for row in rows]) for name in names}
+
+    def _answer(self, pool: Pool, request: dict[str, Any]) -> Answer:
+        """Every try has the same seed: skipping or replacing a failed run would bias the mean."""
+        line, tries = json.dumps(request).encode(), 0
+        while True:
+            process, tries = None, tries + 1
+            try:
+                process = pool.take(new=tries > 1)
+                answer = read_answer(process.ask(line, self._timeout))
+                self._check_form(answer, request["seed"])
+            except (Failure, BadAnswer) as failure:
+                output = process.output() if process else ""
+                hopeless = isinstance(failure, Failure) and not failure.may_pass
+                if hopeless or pool.closed or tries > self._settings.retries:
+                    raise self._error(failure, request, output, tries) from None
+                self._report_retry(failure, request["seed"])
+            else:
+                pool.give_back(process)
+                process = None
+                return answer
+            finally:
+                if process:
+                    pool.discard(process)
+
+    def _check_form(self, answer: Answer, seed: int) -> None:
+        """A trajectory that ends early would otherwise be stretched over the whole horizon."""
+        form = form_of(answer)
+        first, first_seed = self._first = self._first or (form, seed)
+        if form != first:
+            raise BadAnswer(
+                f"gave {form}, after {first} for seed {first_seed}; answer alike in every run, up "
+                "to the horizon"
+            )
+
+    def _report_retry(self, failure: Exception, seed: int) -> None:
+        count = next(self._retried)
+        if count.bit_count() == 1:  # ever more rarely
+            _log.warning("Trying seed %d again (retry %d): %s %s", seed, count, self._name, failure)
+
+    def _error(
+        self, failure: Exception, request: dict[str, Any], output: str, tries: int
+    ) -> ModelError:
+        lines = [
+            f"{self._name} {failure}",
+            f"  seed: {request['seed']}" + (f" (tried {tries} times)" if tries > 1 else ""),
+            f"  policy: {json.dumps(request['policy'])}",
+            f"  boundaries_days: {request['boundaries_days']}",
+            "  the end of its output:" if output else "  it printed nothing else",
+            textwrap.indent(output, "    "),
+        ]
+        return ModelError("\n".join(lines).rstrip())
