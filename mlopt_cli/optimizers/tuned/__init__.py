@@ -1,0 +1,1 @@
+"""`mlo`, variant `tuned`: multilevel optimisation that forgets nothing. See docs/method.md."""

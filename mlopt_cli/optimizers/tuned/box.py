@@ -1,0 +1,55 @@
+"""The box of policies as the unit cube, and its structure in time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlopt_cli.arrays import Floats
+from mlopt_cli.problem.problem import Problem
+
+MOST_WINDOWS = 128
+"""On a finer grid, neighbouring intervals are probed together and the coarse model fills in."""
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    problem: Problem
+
+    @cached_property
+    def span(self) -> Floats:
+        """Zero for a pinned entry."""
+        return self.problem.upper - self.problem.lower
+
+    @cached_property
+    def per_span(self) -> Floats:
+        return np.divide(1, self.span, out=np.zeros_like(self.span), where=self.span > 0)
+
+    @cached_property
+    def share(self) -> Floats:
+        """The part of the whole time for which each entry holds."""
+        grid = self.problem.grid
+        return np.tile(grid.lengths / grid.end, len(self.problem.controls))
+
+    @cached_property
+    def day(self) -> Floats:
+        """The middle of each entry's interval."""
+        grid = self.problem.grid
+        return np.tile(grid.boundaries[:-1] + grid.lengths / 2, len(self.problem.controls))
+
+    @cached_property
+    def control(self) -> Floats:
+        """Row i marks the control of entry i."""
+        return np.repeat(np.eye(len(self.problem.controls)), self.problem.grid.intervals, axis=0)
+
+    def unit(self, policies: Floats) -> Floats:
+        return (policies - self.problem.lower) * self.per_span
+
+    def windows(self, finest_only: bool = False) -> Floats:
+        """Rows of 0 and 1: each control as a whole, its halves, and so on down to intervals."""
+        controls, intervals = len(self.problem.controls), self.problem.grid.intervals
+        most = min(intervals, max(1, MOST_WINDOWS // controls))
+        parts = [most] if finest_only else [*(2**k for k in range(most.bit_length() - 1)), most]
+        pieces = [np.arange(intervals) * n // intervals == np.arange(n)[:, None] for n in parts]
+        rows = np.kron(np.eye(controls), np.concatenate(pieces)) * (self.span > 0)
+        return np.unique(rows[rows.any(axis=1)], axis=0)

@@ -1,0 +1,75 @@
+"""All that the fine model has said so far, as linear observations of the linked health cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mlopt_cli.arrays import Array, Arrays, Floats
+
+# The surrogate's cost grows with the cube of this. The oldest are the noisiest and the farthest.
+MOST_OBSERVATIONS = 640
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Observation i says that `weights[i] @ f(points)` is `values[i]`, up to independent noise.
+
+    It is a level if its weights add up to 1, and a difference if they add up to 0. A derivative
+    is a difference between two points that lie a hair beside their anchor and were never
+    simulated. Any other point is its own anchor.
+    """
+
+    points: Floats
+    anchors: Floats
+    weights: sparse.csr_array
+    values: Floats
+    variances: Floats
+
+    @classmethod
+    def none(cls, size: int) -> "Evidence":
+        points = np.zeros((0, size))
+        return cls(points, points, sparse.csr_array((0, 0)), np.zeros(0), np.zeros(0))
+
+    @property
+    def is_level(self) -> Array:
+        return self.weights.sum(axis=1) > 0.5
+
+    def __add__(self, later: "Evidence") -> "Evidence":
+        newest = slice(-MOST_OBSERVATIONS, None)
+        weights = sparse.csr_array(sparse.block_diag([self.weights, later.weights]))[newest]
+        weights.eliminate_zeros()
+        used = np.unique(weights.indices)
+        return Evidence(
+            np.concatenate([self.points, later.points])[used],
+            np.concatenate([self.anchors, later.anchors])[used],
+            weights[:, used],
+            np.concatenate([self.values, later.values])[newest],
+            np.concatenate([self.variances, later.variances])[newest],
+        )
+
+    def to_arrays(self) -> Arrays:
+        entries = self.weights.tocoo()
+        return {
+            "points": self.points,
+            "anchors": self.anchors,
+            "rows": entries.row,
+            "columns": entries.col,
+            "weights": entries.data,
+            "values": self.values,
+            "variances": self.variances,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Evidence":
+        entries = (arrays["weights"], (arrays["rows"], arrays["columns"]))
+        weights = sparse.csr_array(entries, shape=(len(arrays["values"]), len(arrays["points"])))
+        return cls(
+            arrays["points"], arrays["anchors"], weights, arrays["values"], arrays["variances"]
+        )
+
+
+def differences(pairs: int) -> sparse.csr_array:
+    """The weights that take point 2i less point 2i + 1."""
+    entries = (np.tile([1.0, -1.0], pairs), np.arange(2 * pairs), np.arange(0, 2 * pairs + 1, 2))
+    return sparse.csr_array(entries, shape=(pairs, 2 * pairs))

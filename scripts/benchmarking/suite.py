@@ -1,0 +1,101 @@
+"""The benchmark problems, their best known policies, and the gap of a policy to those."""
+
+import argparse
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import scipy.linalg  # noqa: F401 (loads the BLAS that is limited below)
+from threadpoolctl import threadpool_limits
+
+from mlopt_cli.arrays import Floats
+from mlopt_cli.config.load import load_config
+from mlopt_cli.config.policy_file import read_policy
+from mlopt_cli.experiments.study import Study, build_study
+from mlopt_cli.models.base import Detail
+from mlopt_cli.sampling import streams
+from mlopt_cli.sampling.budget import Budget
+from mlopt_cli.sampling.engine import Engine
+from mlopt_cli.sampling.executor import Threads
+from mlopt_cli.sampling.moments import Estimate
+from mlopt_cli.sampling.sampler import Sampler
+
+CONFIGS = Path(__file__).resolve().parents[2] / "configs"
+PROBLEMS = sorted(path.stem for path in (CONFIGS / "benchmarks").glob("*.yaml"))
+GANGELT = "gangelt_weekly"
+"""The paper's weekly problem on its authors' world, which is not ours to ship."""
+
+threadpool_limits(1)
+
+
+@dataclass
+class Case:
+    name: str
+    study: Study
+    engine: Engine
+    _best_costs: list[Floats] = field(default_factory=list)
+
+    @property
+    def best_file(self) -> Path:
+        return CONFIGS / "benchmarks" / "best" / f"{self.name}.csv"
+
+    @functools.cached_property
+    def best(self) -> Floats:
+        return read_policy(self.best_file, self.study.problem)
+
+    def sampler(self, seed: int, simulations: int) -> Sampler:
+        return Sampler(self.study.problem, self.study.model, self.engine, seed, Budget(simulations))
+
+    def gap(
+        self, policy: Floats, enough: Callable[[Estimate], bool] | None = None, most: int = 32_000
+    ) -> Estimate:
+        """The objective less the best policy's, paired on held-out seeds.
+
+        Runs are added until `enough`; by default, until the error is a sixth of the gap.
+        """
+        enough = enough or (lambda gap: gap.standard_error <= max(gap.value / 6, 0.003))
+        differences = np.zeros(0)
+        for block in range(20):
+            if block == len(self._best_costs):
+                self._best_costs.append(self._costs(self.best, block))
+            differences = np.append(
+                differences, self._costs(policy, block) - self._best_costs[block]
+            )
+            count = len(differences)
+            gap = Estimate(differences.mean(), differences.std(ddof=1) / count**0.5, count)
+            if enough(gap) or count >= most:
+                break
+        return gap
+
+    def _costs(self, policy: Floats, block: int) -> Floats:
+        """Blocks double the sample: 500 runs, 500 more, 1,000 more, and so on."""
+        first, end = (500 << block) // 2 * (block > 0), 500 << block
+        seeds = streams.seeds(streams.Stream("gap", held_out=True).key(0), first, end - first)
+        outcomes = self.study.model.simulate(np.tile(policy, (len(seeds), 1)), seeds, Detail.COST)
+        return outcomes["health"] + self.study.problem.cost(policy)
+
+
+@functools.cache
+def load_case(name: str, gangelt: Path | None = None) -> Case:
+    if name == GANGELT:
+        world = {"model.world": {"kind": "tables", "path": str(gangelt)}}
+        config = load_config(CONFIGS / "gerda_weekly.yaml", world)
+    else:
+        config = load_config(CONFIGS / "benchmarks" / f"{name}.yaml")
+    return Case(name, build_study(config), Engine(Threads(1)))
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    result = argparse.ArgumentParser(description=description)
+    result.add_argument("problems", nargs="*", help=f"by default all: {', '.join(PROBLEMS)}")
+    result.add_argument("--gangelt", type=Path, help=f"the tables of gangelt_1040, for {GANGELT}")
+    return result
+
+
+def chosen_cases(arguments: argparse.Namespace) -> list[Case]:
+    names = arguments.problems or PROBLEMS + [GANGELT] * bool(arguments.gangelt)
+    if GANGELT in names and not arguments.gangelt:
+        raise SystemExit(f"{GANGELT} needs --gangelt DIR")
+    return [load_case(name, arguments.gangelt) for name in names]
