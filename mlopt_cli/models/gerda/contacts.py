@@ -15,8 +15,16 @@ from typing import NamedTuple
 from mlopt_cli.arrays import Array
 from mlopt_cli.models.draws import U64, below, draw, high, low, uniform
 from mlopt_cli.models.gerda.disease import Disease
+from mlopt_cli.models.gerda.indexing import natural
 from mlopt_cli.models.gerda.town import WEEK, Town
-from mlopt_cli.models.gerda.whereabouts import ADMITTED, ENDS, Rules, hour_of_week, where
+from mlopt_cli.models.gerda.whereabouts import (
+    ADMITTED,
+    ENDS,
+    IMMUNE_UNTIL,
+    Rules,
+    hour_of_week,
+    where,
+)
 from mlopt_cli.models.jit import inlined, subroutine
 
 NOBODY = -1
@@ -43,7 +51,7 @@ class Room(NamedTuple):
 
 @inlined
 def find_room(town: Town, wards: Wards, place: int, hour: int) -> Room:
-    row = place + town.venues * (hour_of_week(hour) if place < town.venues else WEEK - 1)
+    row = natural(place + town.venues * (hour_of_week(hour) if place < town.venues else WEEK - 1))
     first = town.starts[row]
     members = town.starts[row + 1] - first
     patients = wards.counts[place] if place < town.hospitals else 0
@@ -57,46 +65,44 @@ def occupant(town: Town, people: Array, rules: Rules, wards: Wards, room: Room, 
     if listed:
         agent = wards.patients[town.ward_starts[room.place] + index - room.members]
     else:
-        agent = town.members[room.first + index]
-    is_patient = people[agent, ADMITTED] <= room.hour < people[agent, ENDS]
-    if is_patient != listed or where(town, people, rules, agent, room.hour) != room.place:
-        return NOBODY
-    return agent
+        agent = town.members[natural(room.first + index)]
+    agent = natural(agent)
+    is_patient = (people[agent, ADMITTED] <= room.hour) & (room.hour < people[agent, ENDS])
+    is_here = where(town, people, rules, agent, room.hour) == room.place
+    return agent if is_here & (is_patient == listed) else NOBODY
+
+
+@inlined
+def first_pick(
+    town: Town, people: Array, rules: Rules, room: Room, carrier: int, bits: U64
+) -> tuple[int, bool]:
+    """One try, without a branch: whom it finds, or NOBODY, and whether the contact may infect.
+
+    Most contacts end here, with someone who is immune or with the carrier alone at home.
+    """
+    index = natural(room.first + below(high(bits), room.members - 1))
+    # Members are in rising order, and the carrier is one of them: step over.
+    agent = natural(town.members[natural(index + (town.members[index] >= carrier))])
+    present = (where(town, people, rules, agent, room.hour) == room.place) & (room.members > 1)
+    susceptible = room.hour >= people[agent, IMMUNE_UNTIL]
+    return agent if present else NOBODY, (present & susceptible) | (~present & (room.members > 2))
 
 
 @inlined
 def pick(
     town: Town, people: Array, rules: Rules, wards: Wards, room: Room, carrier: int, bits: U64
 ) -> int:
-    """One of the others in the room, or NOBODY."""
-    if room.size < 2:
-        return NOBODY
-    if room.size == room.members:
-        # Nearly every contact ends here. The carrier is among the members; the last stands in.
-        agent = town.members[room.first + below(high(bits), room.size - 1)]
-        agent = town.members[room.first + room.size - 1] if agent == carrier else agent
-        if where(town, people, rules, agent, room.hour) == room.place:
-            return agent
-        if room.size == 2:
-            return NOBODY
-    return pick_again(town, people, rules, wards, room, carrier, bits)
-
-
-@inlined
-def pick_again(
-    town: Town, people: Array, rules: Rules, wards: Wards, room: Room, carrier: int, bits: U64
-) -> int:
-    # A few blind tries; then a look at everyone, where the lowest draw wins.
+    """One of the others in the room, or NOBODY: a few blind tries, then a look at everyone."""
     tries = min(room.size - 6, _MOST_TRIES)
     chosen, lowest = NOBODY, 1 << 32
     for turn in range(-max(tries, 0), room.size):
         half = high(draw(bits, turn))
         index = below(half, room.size) if turn < 0 else turn
         agent = occupant(town, people, rules, wards, room, index)
-        if agent not in (NOBODY, carrier) and half < lowest:
-            if turn < 0:
-                return agent
-            chosen, lowest = agent, half
+        wins = (agent != NOBODY) & (agent != carrier) & (half < lowest)
+        if (turn < 0) & wins:
+            return agent
+        chosen, lowest = agent if wins else chosen, half if wins else lowest
     return chosen
 
 

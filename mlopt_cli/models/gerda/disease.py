@@ -9,6 +9,7 @@ import numpy as np
 from mlopt_cli.arrays import Array, Floats
 from mlopt_cli.inputs import duration
 from mlopt_cli.models.draws import U64, below, high, low
+from mlopt_cli.models.gerda.indexing import natural
 from mlopt_cli.models.gerda.settings import Course, GerdaSettings
 from mlopt_cli.models.jit import inlined
 
@@ -68,7 +69,7 @@ def build_disease(settings: GerdaSettings) -> Disease:
 
 @inlined
 def draw_discrete(distribution: Discrete, half: int) -> int:
-    value = distribution.guide[half >> (32 - GUIDE_BITS)]
+    value = natural(distribution.guide[half >> (32 - GUIDE_BITS)])
     while half >= distribution.limits[value]:
         value += 1
     return value
@@ -93,7 +94,7 @@ def draw_exit(disease: Disease, stage: int, band: int, bits: U64) -> tuple[int, 
     """The stage that follows, and the whole hours until then."""
     limits = disease.exit_limits
     exit = int(high(bits) >= limits[stage, band, 0]) + int(high(bits) >= limits[stage, band, 1])
-    cell, within = divmod(low(bits), 1 << (32 - QUANTILE_BITS))
+    cell, within = low(bits) >> (32 - QUANTILE_BITS), low(bits) & ((1 << (32 - QUANTILE_BITS)) - 1)
     left, right = disease.quantiles[cell], disease.quantiles[cell + 1]
     spread = left + (right - left) * within * 2.0 ** (QUANTILE_BITS - 32)
     return disease.exit_stage[stage, exit], int(disease.exit_hours[stage, exit] * spread) + 1

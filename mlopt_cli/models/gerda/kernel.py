@@ -11,7 +11,7 @@ import numpy as np
 
 from mlopt_cli.arrays import Array, Floats
 from mlopt_cli.models.draws import U64, draw, exponential, high
-from mlopt_cli.models.gerda.contacts import NOBODY, Wards, find_room, pick, transmits
+from mlopt_cli.models.gerda.contacts import NOBODY, Wards, find_room, first_pick, pick, transmits
 from mlopt_cli.models.gerda.disease import (
     DEAD,
     DIAGNOSED,
@@ -24,6 +24,7 @@ from mlopt_cli.models.gerda.disease import (
     draw_discrete,
     draw_exit,
 )
+from mlopt_cli.models.gerda.indexing import natural
 from mlopt_cli.models.gerda.town import NOWHERE, WEEK, Town
 from mlopt_cli.models.gerda.whereabouts import (
     ADMITTED,
@@ -67,6 +68,7 @@ class Scratch(NamedTuple):
     touched: Array  # the agents who have been infected; their number is in the last entry
     agenda: Array  # (hour, modulo a power of two; slot): carrier << 32 | the contact's label
     due: Array  # how many contacts each row of the agenda holds
+    live: Array  # (slot, 3): a contact of this hour, its place, and whom its first pick found
     wards: Wards
     changes: Array  # (hour, 2): of the infected and of the load; one more row takes the overflow
 
@@ -104,10 +106,10 @@ class Records(NamedTuple):
 def note_move(
     costs: Costs, scratch: Scratch, tally: Tally, child: int, hour: int, old: int, new: int
 ) -> None:
-    hour = min(hour, costs.hours + 1)
+    hour = natural(min(hour, costs.hours + 1))
     scratch.changes[hour, 0] += int(new < RECOVERED) - int(old < RECOVERED)
     scratch.changes[hour, 1] += int(new == costs.load) - int(old == costs.load)
-    tally.entries[new] += hour <= costs.hours
+    tally.entries[natural(new)] += hour <= costs.hours
     if len(tally.changes):
         day = (hour + 23) // 24 if hour <= costs.hours else len(tally.changes) - 1
         tally.changes[day, child, old] -= 1
@@ -182,9 +184,31 @@ def infect(
         due, label = draw_contact_hour(disease, hour, draw(key, _FOR_HOURS + number))
         # The label keys the pick. Its low 12 bits give the infectious day.
         label += (episode * 0x9E37 + (number if disease.crowded else 0)) << 12 & 0xFFFFFFFF
-        row = due & (rows - 1)
-        scratch.agenda[row, min(scratch.due[row], slots - 1)] = agent << 32 | label
+        row = natural(due & (rows - 1))
+        scratch.agenda[row, natural(min(scratch.due[row], slots - 1))] = agent << 32 | label
         scratch.due[row] += due < ends
+
+
+@inlined
+def sift_contacts(town: Town, rules: Rules, scratch: Scratch, hour: int, key: U64) -> int:
+    """Copy the hour's contacts that may infect to `scratch.live`, and count them.
+
+    Nobody moves within an hour, so its contacts are independent, and their reads overlap.
+    """
+    people, row, kept = scratch.people, natural(hour & (len(scratch.agenda) - 1)), 0
+    for slot in range(scratch.due[row]):
+        contact = scratch.agenda[row, slot]
+        carrier = natural(contact) >> 32
+        place = where(town, people, rules, carrier, hour)
+        agent, may_infect = NOBODY, place != NOWHERE
+        if place >= town.hospitals:
+            room = find_room(town, scratch.wards, place, hour)
+            agent, may_infect = first_pick(town, people, rules, room, carrier, draw(key, contact))
+        live = scratch.live[natural(kept)]
+        live[0], live[1], live[2] = contact, place, agent
+        kept += may_infect
+    scratch.due[row] = 0
+    return kept
 
 
 @subroutine
@@ -201,20 +225,17 @@ def run_epidemic(
     people, wards, (rows, slots) = scratch.people, scratch.wards, scratch.agenda.shape
     infection_key, contact_key = draw(seed, _FOR_INFECTIONS), draw(seed, _FOR_CONTACTS)
     for agent in town.index_cases:
-        infect(town, disease, costs, scratch, tally, np.int64(agent), 0, infection_key)
+        infect(town, disease, costs, scratch, tally, natural(agent), 0, infection_key)
     for hour in range(costs.hours + 1):
-        row = hour & (rows - 1)
-        if scratch.due[row] >= slots:
+        if scratch.due[natural(hour & (rows - 1))] >= slots:
             return False
-        for slot in range(scratch.due[row]):
-            contact = scratch.agenda[row, slot]
-            carrier = contact >> 32
-            place = where(town, people, rules, carrier, hour)
-            if place == NOWHERE:
-                continue
+        for index in range(sift_contacts(town, rules, scratch, hour, contact_key)):
+            contact, place = scratch.live[index, 0], natural(scratch.live[index, 1])
             room, bits = find_room(town, wards, place, hour), draw(contact_key, contact)
-            agent = pick(town, people, rules, wards, room, carrier, bits)
-            if agent == NOBODY or hour < people[agent, IMMUNE_UNTIL]:
+            agent = scratch.live[index, 2]
+            if agent == NOBODY:
+                agent = pick(town, people, rules, wards, room, contact >> 32, bits)
+            if agent < 0 or hour < people[agent, IMMUNE_UNTIL]:
                 continue
             if transmits(town, people, rules, wards, room, disease, (contact & 4095) // 24, bits):
                 infect(town, disease, costs, scratch, tally, agent, hour, infection_key)
@@ -222,7 +243,6 @@ def run_epidemic(
                     tally.by_kind[town.kind[place]] += 1
                 if len(tally.by_place):
                     tally.by_place[place] += 1
-        scratch.due[row] = 0
     return True
 
 
@@ -245,7 +265,7 @@ def sum_health(costs: Costs, scratch: Scratch) -> tuple[float, int]:
 def count_days_lost(
     town: Town, people: Array, rules: Rules, shifts: Shifts, hours: int, lost: Floats
 ) -> None:
-    """To closures and supervision. `people` are all well here: illness is not the policy's doing."""
+    """To closures and supervision. All `people` are well: illness is not the policy's doing."""
     for shift in range(len(shifts.agent)):
         agent = np.int64(shifts.agent[shift])
         for hour in range(shifts.hour[shift], hours, WEEK):

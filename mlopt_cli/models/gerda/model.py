@@ -100,6 +100,7 @@ class GerdaModel(Model):
             people=people,
             touched=np.zeros(self.population + 1, np.int32),
             agenda=np.empty((rows, slots), np.int64),
+            live=np.empty((slots, 3), np.int64),
             due=np.zeros(rows, np.int32),
             wards=Wards(np.empty(self.population, np.int32), np.zeros(town.hospitals, np.int32)),
             changes=np.zeros((self._costs.hours + 2, 2), np.int32),

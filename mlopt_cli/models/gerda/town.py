@@ -22,8 +22,8 @@ class Town(NamedTuple):
     kind: Array
     zone: Array  # places in one zone are treated alike by every control
     plan: Array  # (hour of the week, agent): place << ELAPSED_BITS | hours since the visit began
-    # Who may be at a place, patients aside, as a range of `members`. A venue has a range for each
-    # hour of the week; a home has one, of its residents and all who ever visit.
+    # Who may be at a place, patients aside, as a rising range of `members`. A venue has one for
+    # each hour of the week; a home has one, of its residents and all who ever visit.
     starts: Array
     members: Array
     hospital: Array  # each agent's nearest; NOWHERE in a town without one
@@ -108,9 +108,9 @@ def _rosters(
     cursors = np.cumsum(ends) - ends
     enrolled = int(ends.sum())
     starts = np.append(cursors, enrolled + _starts(pairs >> 32, places - venues))
-    members = np.empty(enrolled + len(pairs), np.int32)
+    members = np.zeros(enrolled + len(pairs) + 1, np.int32)  # a pick may look one past a range
     _enrol(plan, home, venues, cursors, members)
-    members[enrolled:] = pairs & 0xFFFFFFFF
+    members[enrolled:-1] = pairs & 0xFFFFFFFF
     return starts, members
 
 

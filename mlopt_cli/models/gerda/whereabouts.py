@@ -6,6 +6,7 @@ import numpy as np
 
 from mlopt_cli.arrays import Array, Floats
 from mlopt_cli.models.draws import U64, draw, high, uniform
+from mlopt_cli.models.gerda.indexing import natural
 from mlopt_cli.models.gerda.town import ELAPSED_BITS, NOWHERE, WEEK, Town
 from mlopt_cli.models.gerda.world import world
 from mlopt_cli.models.jit import inlined
@@ -44,15 +45,16 @@ def hour_of_week(hour: int) -> int:
 
 @inlined
 def is_withdrawn(people: Array, agent: int, hour: int) -> bool:
-    leaves = people[agent, LEAVES]
-    return np.uint32(hour - leaves) < np.uint32(people[agent, RETURNS] - leaves)  # type: ignore[return-value]
+    return (people[agent, LEAVES] <= hour) & (hour < people[agent, RETURNS])
 
 
 @inlined
 def is_cancelled(town: Town, rules: Rules, agent: int, entry: int, hour: int) -> bool:
     """One draw per visit, keyed by its start, so a stricter policy cancels the same and more."""
     start = hour - (entry & ((1 << ELAPSED_BITS) - 1))
-    chance = rules.closure[town.zone[entry >> ELAPSED_BITS], rules.interval[max(start, 0)]]
+    chance = rules.closure[
+        natural(town.zone[natural(entry) >> ELAPSED_BITS]), natural(rules.interval[max(start, 0)])
+    ]
     return uniform(high(draw(rules.key, (agent << 24) + start + WEEK))) < chance
 
 
@@ -81,11 +83,11 @@ def is_kept_home(town: Town, people: Array, rules: Rules, agent: int, hour: int)
 
 @inlined
 def where(town: Town, people: Array, rules: Rules, agent: int, hour: int) -> int:
-    if is_withdrawn(people, agent, hour):
-        if hour >= people[agent, ENDS]:
-            return NOWHERE
-        return town.hospital[agent] if hour >= people[agent, ADMITTED] else people[agent, HOME]
-    planned = town.plan[hour_of_week(hour), agent] >> ELAPSED_BITS
-    if rules.closes and is_kept_home(town, people, rules, agent, hour):
-        return people[agent, HOME]
-    return planned
+    """The common cases are selections and not branches, which a processor could not predict."""
+    home, place = people[agent, HOME], town.plan[hour_of_week(hour), agent] >> ELAPSED_BITS
+    if rules.closes:
+        place = home if is_kept_home(town, people, rules, agent, hour) else place
+    withdrawn = is_withdrawn(people, agent, hour)
+    if withdrawn & (hour >= min(people[agent, ADMITTED], people[agent, ENDS])):
+        return town.hospital[agent] if hour < people[agent, ENDS] else NOWHERE
+    return home if withdrawn else place

@@ -1,0 +1,212 @@
+"""The simulators' speed as ratios to peers, all measured in this one run. Needs a quiet machine.
+
+Each ratio is the median over rounds in which both sides take turns, so that a drift in the
+machine's speed meets both. Compilation and the building of populations are timed apart.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from resource import RUSAGE_SELF, getrusage
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mlopt_cli.config.load import parse_config
+from mlopt_cli.experiments.study import Study, build_study
+from mlopt_cli.models.base import Detail
+from mlopt_cli.models.ode.settings import HabmSettings, Rates
+from mlopt_cli.sampling.engine import Engine
+from mlopt_cli.sampling.executor import Threads
+from mlopt_cli.sampling.moments import health_moments
+from mlopt_cli.sampling.sampler import Batch, Sampler
+from mlopt_cli.sampling.streams import Stream, seeds
+
+MAIN_JOB = Path(__file__).resolve().parents[1] / "configs" / "gerda_weekly.yaml"
+AGENTS_PER_HOME = 2.064
+Timer = Callable[[], float]
+
+
+def seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def duel(label: str, slow: Timer, fast: Timer, rounds: int = 9) -> None:
+    times = [(slow(), fast()) for _ in range(rounds)]
+    ratios = sorted(a / b for a, b in times)
+    first, second = (statistics.median(side) for side in zip(*times, strict=True))
+    print(
+        f"{label}: {statistics.median(ratios):,.2f} (from {ratios[0]:,.2f} to {ratios[-1]:,.2f}); "
+        f"{first * 1e3:.4g} ms over {second * 1e3:.4g} ms",
+        flush=True,
+    )
+
+
+def prepared(model: dict[str, object]) -> Study:
+    study = build_study(parse_config({"model": model}))
+    print(
+        f"  ({model['kind']}: compiling or loading, indexing: {seconds(study.model.prepare):.1f} s)"
+    )
+    return study
+
+
+def town(agents: int, infected: int) -> dict[str, object]:
+    world = {"homes": round(agents / AGENTS_PER_HOME), "infected": infected}
+    return {"kind": "gerda", "world": world}
+
+
+def run(study: Study, runs: int, detail: Detail) -> dict[str, np.ndarray]:
+    return study.model.simulate(np.tile(study.problem.lower, (runs, 1)), seeds(2, 0, runs), detail)
+
+
+def per_run(study: Study, runs: int) -> Timer:
+    """With daily head counts, as the peers give them."""
+    return lambda: seconds(lambda: run(study, runs, Detail.COURSE)) / runs
+
+
+class Covasim:
+    """Times `run` alone, on a population with homes, schools, workplaces and a community."""
+
+    def __init__(self, agents: int, infected: int) -> None:
+        import covasim
+
+        self.make = lambda seed: covasim.Sim(
+            pop_size=agents, pop_infected=infected, pop_type="hybrid", n_days=49, rand_seed=seed,
+            verbose=0,
+        )  # fmt: skip
+        self.attack_rates: list[float] = []
+        print(f"  (Covasim: the first run, with compiling: {self():.1f} s)")
+
+    def __call__(self) -> float:
+        sim = self.make(len(self.attack_rates))
+        sim.initialize()
+        took = seconds(sim.run)
+        self.attack_rates.append(float(np.mean(~sim.people.naive)))
+        return took
+
+
+def habm() -> None:
+    import rebop
+
+    rates, mu, network = Rates(), HabmSettings().immunity_loss, rebop.Gillespie()
+    for group, other, own, recovery in [
+        ("a", "c", rates.r_aa, rates.r_a),
+        ("c", "a", rates.r_cc, rates.r_c),
+    ]:
+        s, i, r = (f"{state}{group}" for state in "SIR")
+        network.add_reaction(own, [s, i], [i, i])
+        network.add_reaction(rates.r_ac, [s, f"I{other}"], [i, f"I{other}"])
+        network.add_reaction(recovery, [i], [r])
+        network.add_reaction(mu * recovery, [r], [s])
+
+    def rebop_core() -> float:
+        """Less the same call without an event. It goes round the xarray wrapper, which is slow."""
+
+        def calls(infected: int) -> float:
+            start = {"Sa": 869, "Ia": infected, "Sc": 222}
+            core = network.gillespie.run
+            return seconds(lambda: [core(start, 49, 49, seed=k) for k in range(2000)]) / 2000
+
+        return calls(5) - calls(0)
+
+    duel("H/ABM, times rebop", rebop_core, per_run(prepared({"kind": "habm"}), 10_000))
+
+
+def gerda_against_covasim(agents: int, infected: int, runs: int, rounds: int) -> None:
+    study, covasim = prepared(town(agents, infected)), Covasim(agents, infected)
+    outcomes = run(study, runs, Detail.COURSE)
+    size = outcomes["population"][0]
+    duel(f"GERDA at {size:,} agents, times Covasim", covasim, per_run(study, runs), rounds)
+    ours, theirs = outcomes["infections"].mean() / size, np.mean(covasim.attack_rates)
+    print(f"  attack rates: GERDA {ours:.0%}, Covasim {theirs:.0%}")
+
+
+def run_main_job(*options: str) -> tuple[float, float]:
+    """The whole process: its seconds and its peak memory in MB."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "mlopt_cli", "optimize", str(MAIN_JOB), "--out", out]
+        began = time.perf_counter()
+        process = subprocess.Popen([*command, "--quiet", *options], stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status or not (Path(out) / "report.html").exists():
+            sys.exit("the main job failed")
+        return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def main_job() -> None:
+    def job(workers: int) -> Timer:
+        return lambda: run_main_job("--workers", str(workers))[0]
+
+    job(2)()
+    covasim = Covasim(1040, 5)
+    duel("Main job, in Covasim runs", job(2), lambda: np.mean([covasim() for _ in range(10)]), 5)
+    duel("Main job, whole process, two workers times one", job(1), job(2), 3)
+
+
+def workers() -> None:
+    study = prepared({"kind": "gerda"})
+
+    def sampling(count: int) -> Timer:
+        sampler = Sampler(study.problem, study.model, Engine(Threads(count)), 1)
+        batch = Batch(study.problem.lower[None], Stream("benchmark"), 10_000)
+        return lambda: seconds(lambda: health_moments(sampler, [batch]))
+
+    duel("Sampling GERDA, two workers times one", sampling(1), sampling(2))
+
+
+def memory() -> None:
+    for budget in (50_000, 1_000_000):
+        took, peak = run_main_job("--set", f"budget.simulations={budget}")
+        print(f"Main job with {budget:,} simulations: {peak:.0f} MB, {took:.1f} s", flush=True)
+
+
+def scale_row(agents: int) -> tuple[int, float, float, float]:
+    began = time.perf_counter()
+    study = build_study(parse_config({"model": town(agents, agents // 200)}))
+    study.model.prepare()
+    built, runs = time.perf_counter() - began, max(1, 10**6 // agents)
+    outcomes = run(study, runs, Detail.COURSE)
+    took = statistics.median(per_run(study, runs)() for _ in range(7))
+    peak = getrusage(RUSAGE_SELF).ru_maxrss / 1024
+    return outcomes["population"][0], built, took / outcomes["infections"].mean(), peak
+
+
+def scale() -> None:
+    base = None
+    for agents in (10**4, 10**5, 10**6):
+        with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
+            size, built, each, peak = fresh.submit(scale_row, agents).result()
+        base = base or each
+        print(
+            f"{size:,} agents: built in {built:.1f} s, {peak:,.0f} MB; {each * 1e9:.0f} ns an "
+            f"infection, {each / base:.2f} times the first",
+            flush=True,
+        )
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    "memory": memory,  # first: a child's peak memory starts from its parent's
+    "scale": scale,
+    "habm": habm,
+    "gerda": lambda: gerda_against_covasim(1040, 5, runs=1000, rounds=21),
+    "large": lambda: gerda_against_covasim(100_000, 500, runs=10, rounds=5),
+    "workers": workers,
+    "main": main_job,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"by default all: {', '.join(PARTS)}")
+    threadpool_limits(1)
+    for name in parser.parse_args().parts or PARTS:
+        PARTS[name]()
