@@ -1,0 +1,1 @@
+"""One module for each kind of run, with `page(run) -> Page`."""

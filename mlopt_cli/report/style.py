@@ -1,0 +1,111 @@
+"""How every plot looks, and the marks that plots share. Importing this loads no matplotlib."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mlopt_cli.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct under each common kind of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+ORANGE, SKY, INK, GREY = "#E69F00", "#56B4E9", "#222222", "#767676"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
+COLOUR_MAP = "cividis"
+WIDTH = 7.0
+"""In inches."""
+
+_DASHES = ("-", "--", ":", "-.")
+_LEFT, _RIGHT, _TOP, _BOTTOM, _ACROSS, _DOWN = 0.8, 0.15, 0.3, 0.52, 0.7, 0.42
+_LEGEND_ROW = 0.24
+
+
+def colour(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
+
+
+def line(index: int) -> dict[str, Any]:
+    """A colour and a dash, which differ for many more lines than there are colours."""
+    return {"color": colour(index), "linestyle": _DASHES[index // len(PALETTE) % len(_DASHES)]}
+
+
+def plain(text: object, width: int = 48) -> str:
+    """A label that is shown as written: `$` starts no formula, and `_` hides no legend entry."""
+    label = "".join(c if c.isprintable() else " " for c in str(text))
+    if len(label) > width:
+        label = f"{label[: width // 2]}…{label[-(width // 2 - 1) :]}"
+    return ("\u200b" if label.startswith("_") else "") + label.replace("$", r"\$")
+
+
+def panels(figure: "Figure", count: int = 1, columns: int = 1, legend: int = 1) -> list["Axes"]:
+    """Axes on one x scale, with room above for `legend` rows of `top_legend`.
+
+    The margins are fixed, which takes half the time of the layout that other figures get.
+    """
+    figure.set_layout_engine("none")
+    width, height = figure.get_size_inches()
+    rows, top = -(-count // columns), _TOP + _LEGEND_ROW * legend
+    each_width = (width - _LEFT - _RIGHT - _ACROSS * (columns - 1)) / columns
+    each_height = (height - top - _BOTTOM - _DOWN * (rows - 1)) / rows
+    made: list[Axes] = []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        left = _LEFT + column * (each_width + _ACROSS)
+        bottom = height - top - each_height - row * (each_height + _DOWN)
+        box = left / width, bottom / height, each_width / width, each_height / height
+        made.append(figure.add_axes(box, sharex=made[0] if made else None))
+        made[-1].tick_params(labelbottom=index >= count - columns)
+    return made
+
+
+def panels_height(rows: int, each: float, legend: int = 1) -> float:
+    """Of a figure whose `panels` are `each` inches high."""
+    return _TOP + _LEGEND_ROW * legend + _BOTTOM + rows * each + (rows - 1) * _DOWN
+
+
+def top_legend(figure: "Figure", columns: int = 4) -> None:
+    """One legend above all axes, with each label once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if entries:
+        place: Any = "outside upper center" if _is_constrained(figure) else "upper center"
+        figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns)
+
+
+def steps(axes: "Axes", boundaries: Floats, values: Floats, **looks: Any) -> None:
+    """A policy: each value holds from one boundary to the next."""
+    axes.plot(boundaries, _held(values), drawstyle="steps-post", **looks)
+
+
+def step_band(axes: "Axes", boundaries: Floats, low: Floats, high: Floats, **looks: Any) -> None:
+    band(axes, boundaries, _held(low), _held(high), step="post", **looks)
+
+
+def band(axes: "Axes", x: Floats, low: Floats, high: Floats, **looks: Any) -> None:
+    axes.fill_between(x, low, high, **({"alpha": 0.2, "linewidth": 0} | looks))
+
+
+def time_axis(every: Sequence["Axes"], end: float, horizon: float, columns: int = 1) -> None:
+    """Label `panels` in days, with ticks at whole weeks where that suits, and shade a tail."""
+    every[0].set_xlim(0, end)
+    if 14 <= end <= 210:
+        every[0].set_xticks(np.arange(0, end + 1e-9, 7 * np.ceil(end / 7 / (12 / columns + 1))))
+    for axes in every[-columns:]:
+        axes.set_xlabel("Time (days)")
+    if end > horizon:
+        for axes in every:
+            axes.axvspan(horizon, end, color=GREY, alpha=0.13, linewidth=0, label="tail")
+
+
+def _held(values: Floats) -> Floats:
+    return np.append(values, values[-1])
+
+
+def _is_constrained(figure: "Figure") -> bool:
+    return bool(figure.get_constrained_layout())

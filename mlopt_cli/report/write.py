@@ -1,0 +1,94 @@
+"""Pages as HTML files that need nothing but themselves."""
+
+import base64
+import functools
+import os
+import traceback
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+
+from mlopt_cli.report.canvas import render
+from mlopt_cli.report.describe import describe
+from mlopt_cli.report.page import Page, Plot
+from mlopt_cli.store.directory import REPORT, slug, write_file
+from mlopt_cli.store.run import Run
+
+PLOTS = "plots"
+
+
+@dataclass(frozen=True)
+class _Picture:
+    plot: Plot
+    png: str = ""
+    """In base 64."""
+    failure: str = ""
+
+
+def write_report(run: Run) -> Path:
+    """Write report.html and plots/ into the run's directory, and return the page's path."""
+    about = [f"mlopt {run.kind}", f"{run.model} model", run.created.replace("T", " ")]
+    about[-1] = about[-1].replace("+00:00", " UTC")
+    path = run.directory / REPORT
+    return write_page(describe(run), path, run.name, about, [run], run.directory / PLOTS)
+
+
+def write_index(runs: Sequence[Run], path: Path) -> Path:
+    """Write one page that compares runs and links to their reports."""
+    from mlopt_cli.report.index import index_page
+
+    return write_page(index_page(runs, path.parent), path, "Runs", ["mlopt report"], runs)
+
+
+def write_page(
+    page: Page,
+    path: Path,
+    title: str,
+    about: Sequence[str] = (),
+    runs: Sequence[Run] = (),
+    plots: Path | None = None,
+) -> Path:
+    """The data of `runs` is credited, and a single run has its config shown.
+
+    With `plots`, each plot is also written into that folder.
+    """
+    html = _template().render(
+        page=page,
+        title=title,
+        about=about,
+        pictures=[_picture(plot, plots) for plot in page.plots],
+        credits=sorted({run.tree.get("credit", "") for run in runs} - {""}),
+        record=runs[0].tree if len(runs) == 1 else {},
+    )
+    write_file(path, html)
+    return path
+
+
+def _picture(plot: Plot, folder: Path | None) -> _Picture:
+    try:
+        files = render(plot)
+    except Exception as error:
+        if os.environ.get("MLOPT_DEBUG", "0") not in ("", "0"):
+            traceback.print_exception(error)
+        failure = f"{type(error).__name__}: {error}"
+        warnings.warn(f"the plot {plot.name!r} could not be drawn ({failure})", stacklevel=1)
+        return _Picture(plot, failure=failure)
+    if folder is not None:
+        for suffix, content in files.items():
+            write_file(folder / f"{slug(plot.name)}.{suffix}", content)
+    return _Picture(plot, base64.b64encode(files["png"]).decode())
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html")
