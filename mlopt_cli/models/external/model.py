@@ -2,9 +2,9 @@
 
 import itertools
 import json
-import logging
 import math
 import textwrap
+import warnings
 from typing import Any
 
 import numpy as np
@@ -28,8 +28,6 @@ from mlopt_cli.models.external.settings import CommandSettings, PythonSettings
 from mlopt_cli.problem.problem import Problem
 
 _SEED_LIMIT = 2**31
-
-_log = logging.getLogger(__name__)
 
 
 def external_model(problem: Problem, settings: PythonSettings | CommandSettings) -> Model:
@@ -117,7 +115,7 @@ class OutsideModel(Model):
     def _report_retry(self, failure: Exception, seed: int) -> None:
         count = next(self._retried)
         if count.bit_count() == 1:  # ever more rarely
-            _log.warning("Trying seed %d again (retry %d): %s %s", seed, count, self._name, failure)
+            warnings.warn(f"retry {count}, of seed {seed}: {self._name} {failure}", stacklevel=1)
 
     def _error(
         self, failure: Exception, request: dict[str, Any], output: str, tries: int

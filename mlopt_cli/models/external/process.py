@@ -1,13 +1,13 @@
 """One running copy of an outside model, and the exchange of a request for an answer."""
 
 import contextlib
-import logging
 import os
 import platform
 import select
 import signal
 import subprocess
 import time
+import warnings
 from pathlib import Path
 
 from mlopt_cli.models.external.answer import answer_in
@@ -21,8 +21,6 @@ _READ_SYSCALL = {"x86_64": "0", "aarch64": "63"}.get(platform.machine())
 _HOW_TO_ANSWER = (
     'read one line, print one line of JSON with "infected" or "cost", and flush the output'
 )
-
-_log = logging.getLogger(__name__)
 
 
 class Failure(Exception):
@@ -120,7 +118,9 @@ class Process:
                 self._check_alive()
             if not hinted and self._mixes_logs and now > began + _SECONDS_BEFORE_HINT:
                 hinted = True
-                _log.warning("The model has not answered yet. It must %s.", _HOW_TO_ANSWER)
+                warnings.warn(
+                    f"the model has not answered yet; it must {_HOW_TO_ANSWER}", stacklevel=1
+                )
             if not self._answers:
                 self._exchange(min(_SECONDS_BETWEEN_LOOKS, began + timeout - now))
 

@@ -1,0 +1,154 @@
+"""Many workers: the same bits on Dask, how busy 32 workers are, and what a chunk costs to send.
+
+Every scheduler and worker is a process on this machine, and listens on loopback.
+"""
+
+import argparse
+import contextlib
+import itertools
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from mlopt_cli.config.load import load_config, parse_config
+from mlopt_cli.experiments.optimize import optimize
+from mlopt_cli.experiments.progress import Progress
+from mlopt_cli.experiments.study import build_study
+from mlopt_cli.models.base import Detail
+from mlopt_cli.sampling.cluster import connect
+from mlopt_cli.sampling.executor import Chunk
+from mlopt_cli.store.hdf5 import same
+
+CONFIGS = Path(__file__).resolve().parents[1] / "configs"
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+SLEEPER = """
+import runpy, time
+
+def build(model, seconds):
+    simulate = runpy.run_path(model)["simulate"]
+
+    def slowly(request):
+        began = time.time()
+        time.sleep(seconds)
+        answer = simulate(request)
+        with open("runs.log", "a") as log:
+            log.write(f"{began} {time.time()}\\n")
+        return answer
+
+    return slowly
+"""
+
+
+@contextlib.contextmanager
+def dask(folder: Path, workers: int, threads: int) -> Iterator[tuple[str, list[psutil.Popen]]]:
+    """A scheduler file, and the processes of the scheduler and then the workers."""
+    from distributed import Client
+
+    file = str(folder / "scheduler.json")
+    commands = [["scheduler", "--port", "0"]]
+    commands += [["worker", "--no-nanny", "--nthreads", str(threads)]] * workers
+    processes = [
+        psutil.Popen(
+            [sys.executable, "-m", "dask", *command, "--scheduler-file", file, *LOOPBACK],
+            cwd=folder,
+            stderr=subprocess.DEVNULL,
+        )
+        for command in commands
+    ]
+    try:
+        with Client(scheduler_file=file) as client:
+            client.wait_for_workers(workers, timeout=120)
+        yield file, processes
+    finally:
+        for process in processes:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+            process.wait()
+        Path(file).unlink(missing_ok=True)
+
+
+def bits(folder: Path, options: argparse.Namespace) -> None:
+    print("| Config | Workers | Same bits as one local worker |\n|---|---|---|")
+    for name in ("gerda_weekly", "examples/black_box"):
+        config = load_config(CONFIGS / f"{name}.yaml", {"budget.simulations": options.simulations})
+        runs = (folder / f"{config.name}-{number}" for number in itertools.count())
+        local = optimize(config, out=next(runs), workers=1, report=False)
+        with dask(folder, workers=2, threads=1) as (file, processes):
+
+            def kill_midway(progress: Progress, worker: psutil.Popen = processes[-1]) -> None:
+                if progress.done > options.simulations / 2 and worker.poll() is None:
+                    worker.kill()
+
+            for label, listener in (("two", None), ("two, one killed midway", kill_midway)):
+                run = optimize(
+                    config, out=next(runs), scheduler=file, progress=listener, report=False
+                )
+                equal = all(same(run[key], local[key]) for key in ("steps", "result", "summary"))
+                print(f"| {name} | {label} | {'yes' if equal else 'NO'} |", flush=True)
+            if processes[-1].poll() is None:
+                sys.exit("the worker was never killed")
+
+
+def busy(folder: Path, options: argparse.Namespace) -> None:
+    """The share is of the time from the start of the first run to the end of the last."""
+    (folder / "sleeper.py").write_text(SLEEPER)
+    parameters = {"model": str(CONFIGS / "examples/black_box.py"), "seconds": options.sleep}
+    model = {"kind": "python", "factory": "sleeper.py:build", "parameters": parameters}
+    config = parse_config({"model": model, "budget": {"simulations": options.simulations}}, folder)
+
+    def measure(label: str, **resources: object) -> None:
+        began = time.time()
+        optimize(config, out=folder / label, report=False, **resources)
+        whole = time.time() - began
+        starts, ends = np.loadtxt(folder / "runs.log").T
+        (folder / "runs.log").unlink()
+        work, span = (ends - starts).sum() / 32, ends.max() - starts.min()
+        shares = f"{work / span:.0%} | {work / whole:.0%}"
+        print(f"| {label} | {len(starts):,} | {whole:.0f} s | {shares} |", flush=True)
+
+    print("| 32 workers | Runs | Time | Busy | With start-up |\n|---|---|---|---|---|")
+    measure("local", workers=32)
+    with dask(folder, workers=2, threads=16) as (file, _):
+        measure("Dask", scheduler=file)
+
+
+def overhead(folder: Path, options: argparse.Namespace) -> None:
+    """Chunks of one run of a model that answers at once."""
+    (folder / "instant.py").write_text("def build(): return lambda request: {'cost': 0}")
+    model = {"kind": "python", "factory": "instant.py:build"}
+    study = build_study(parse_config({"model": model}, folder))
+    chunk = Chunk(0, study.problem.lower[None], np.zeros(1, np.uint64), Detail.COST)
+    with dask(folder, workers=2, threads=8) as (file, processes):
+        executor = connect(file, None, None)
+        with contextlib.closing(executor):
+            list(executor.run(study.model, itertools.repeat(chunk, 200)))
+            parts = [psutil.Process(), *processes]
+            before = [sum(part.cpu_times()[:2]) for part in parts]
+            list(executor.run(study.model, itertools.repeat(chunk, options.simulations)))
+            spent = np.array([sum(part.cpu_times()[:2]) for part in parts]) - before
+    mlopt, scheduler, *workers = 1000 * spent / options.simulations
+    print("| CPU time per chunk | mlopt | Scheduler | Worker |\n|---|---|---|---|")
+    print(f"| | {mlopt:.1f} ms | {scheduler:.1f} ms | {sum(workers):.1f} ms |")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (bits, busy, overhead)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--simulations", type=int, default=2000)
+    parser.add_argument("--sleep", type=float, default=1.0, help="seconds a run, for busy")
+    options = parser.parse_args()
+    for name in [options.only] if options.only else parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](Path(folder), options)
+        print()
+
+
+if __name__ == "__main__":
+    main()
