@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from mlopt_cli.cli import configs, experiments, runs
+from mlopt_cli.cli import configs, experiments, runs, sweep
 from mlopt_cli.version import __version__
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ _PANELS = {
         "simulate": experiments.simulate,
         "compare": experiments.compare,
         "frontier": experiments.frontier,
+        "sweep": sweep.sweep,
     },
     "Study the model and the method": {
         "world": experiments.world,
@@ -29,7 +30,10 @@ _PANELS = {
     },
     "Configs": {"init": configs.init, "check": configs.check, "schema": configs.schema},
     "Runs": {
+        "list": runs.list_runs,
+        "resume": runs.resume,
         "report": runs.report,
+        "export": runs.export,
     },
 }
 for panel, commands in _PANELS.items():

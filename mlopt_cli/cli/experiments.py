@@ -27,7 +27,7 @@ Policy = Annotated[
     Option(
         "--policy",
         metavar="FILE",
-        help="A CSV file: the controls as the header, a row per interval. By default the lower bounds.",
+        help="CSV: a column per control, a row per interval. By default the lower bounds.",
     ),
 ]
 Policies = Annotated[

@@ -27,6 +27,7 @@ class _State:
     signal: int = 0
     armed: bool = True
     announced: bool = False
+    arguments: Sequence[str] = ()
     command: str | None = None
 
 
@@ -42,6 +43,8 @@ def watch() -> None:
         signal.signal(number, _interrupt)
     sys.unraisablehook = _raise_again
     threading.Thread(target=_watchdog, args=(listening,), daemon=True).start()
+    if (parent := os.environ.pop("MLOPT_PARENT", "")).isdigit():
+        threading.Thread(target=_end_with, args=(int(parent),), daemon=True).start()
 
 
 def disarm() -> None:
@@ -53,10 +56,22 @@ def received() -> bool:
     return _state.signal != 0
 
 
-def resume_with(words: Sequence[str] | None) -> None:
+def begin(arguments: Sequence[str]) -> None:
+    _state.arguments, _state.command, _state.announced = arguments, None, False
+
+
+def resume_with(words: Sequence[str]) -> None:
     """Set the arguments of the command that would go on from here."""
-    _state.command = None if words is None else shlex.join([_program(), *words])
-    _state.announced = False
+    _state.command = command(words)
+
+
+def resume_by_repeating() -> None:
+    resume_with(_state.arguments)
+
+
+def command(words: Sequence[str]) -> str:
+    """As it would be typed. A script that wraps mlopt names itself in MLOPT_COMMAND."""
+    return shlex.join([os.environ.get("MLOPT_COMMAND") or "mlopt", *words])
 
 
 def resume_command() -> str | None:
@@ -67,7 +82,10 @@ def announce() -> int:
     """Say, once, that the command was stopped. Returns the exit status."""
     if not _state.announced:
         _state.announced = True
-        tell("Stopped." + (f" Go on with:\n  {_state.command}" if _state.command else ""))
+        if _state.command:
+            tell(f"Stopped. Go on with:\n  {_state.command}")
+        elif _state.arguments:
+            tell(f"Stopped. Start again with:\n  {command(_state.arguments)}")
     return 128 + (_state.signal or signal.SIGINT)
 
 
@@ -75,11 +93,6 @@ def tell(message: str) -> None:
     """Write to standard error, which may itself be a file on the disk that is full."""
     with contextlib.suppress(OSError, ValueError):
         print(message, file=sys.stderr, flush=True)
-
-
-def _program() -> str:
-    """A wrapper script names itself in MLOPT_COMMAND."""
-    return os.environ.get("MLOPT_COMMAND") or "mlopt"
 
 
 def _interrupt(number: int, frame: object) -> None:
@@ -97,6 +110,13 @@ def _raise_again(unraisable: Any) -> None:
         return
     _state.armed = True
     threading.Timer(0.02, signal.raise_signal, [_state.signal]).start()
+
+
+def _end_with(parent: int) -> None:
+    """The job of a sweep does not outlive it, even if that is killed outright."""
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _watchdog(listening: socket.socket) -> None:

@@ -38,7 +38,7 @@ def main() -> NoReturn:
 
 def run(arguments: Sequence[str]) -> int:
     """Carry out a command line, and return its exit status."""
-    interrupts.resume_with(None)
+    interrupts.begin(arguments)
     try:
         from mlopt_cli.cli.app import app
 

@@ -1,16 +1,74 @@
 """What can be known of a config without running, or even loading, its model."""
 
+from pathlib import Path
+
 from mlopt_cli.config.load import explain
 from mlopt_cli.config.schema import Config
-from mlopt_cli.errors import SettingError
+from mlopt_cli.errors import InputError, SettingError
 from mlopt_cli.models.gerda.settings import GerdaSettings
+from mlopt_cli.models.ode.settings import CONTROLS
+from mlopt_cli.optimizers.settings import Algorithm
 
 
-def check(config: Config) -> None:
-    try:
-        if isinstance(config.model, GerdaSettings):
-            from mlopt_cli.models.gerda.world.build import check_world
+def check(config: Config, good_worlds: set[str] | None = None) -> None:
+    """Raise one InputError for all that is wrong with the files and choices of a valid config.
 
+    Worlds in `good_worlds` are not read again, and a world that is found good is added.
+    """
+    checks = (
+        lambda: check_algorithm(config, config.algorithm),
+        lambda: check_coarse(config),
+        lambda: _check_fit_run(getattr(config.model, "rates", None), "model.rates"),
+        lambda: _check_fit_run(config.coarse.rates, "coarse.rates"),
+        lambda: _check_world(config, set() if good_worlds is None else good_worlds),
+    )
+    mistakes = []
+    for one in checks:
+        try:
+            one()
+        except InputError as error:
+            mistakes.append(explain(config, error) if isinstance(error, SettingError) else error)
+    if mistakes:
+        raise InputError("\n".join(map(str, mistakes)))
+
+
+def check_algorithm(config: Config, algorithm: Algorithm) -> None:
+    if algorithm.name == "gd" and config.model.kind != "ode":
+        raise SettingError(
+            "algorithm.name",
+            f"gd needs exact gradients, which only the ode model has; for {config.model.kind}, "
+            "use mlo, igd or sgd",
+        )
+    if config.budget.tolerance is not None and algorithm.label != "mlo-tuned":
+        raise SettingError(
+            "budget.tolerance",
+            f"{algorithm.label} does not bound its distance from the optimum; leave this out, or "
+            "use mlo with the variant tuned",
+        )
+
+
+def check_coarse(config: Config) -> None:
+    coarse, controls = config.coarse, config.policy.controls
+    known = all(name in CONTROLS and 0 <= c.min <= c.max <= 1 for name, c in controls.items())
+    if (coarse.kind == "ode" or coarse.rates) and not known:
+        raise SettingError(
+            "coarse.rates" if coarse.rates else "coarse.kind",
+            "the two-group ODE knows only the controls school and work, between 0 and 1; leave "
+            "this out, and a general coarse model is fitted",
+        )
+
+
+def _check_fit_run(rates: object, key: str) -> None:
+    if isinstance(rates, Path):
+        from mlopt_cli.experiments.study import resolve_rates
+
+        resolve_rates(rates, key)
+
+
+def _check_world(config: Config, good: set[str]) -> None:
+    if isinstance(config.model, GerdaSettings):
+        from mlopt_cli.models.gerda.world.build import check_world
+
+        if (described := config.model.world.model_dump_json()) not in good:
             check_world(config.model.world)
-    except SettingError as error:
-        raise explain(config, error) from error
+            good.add(described)

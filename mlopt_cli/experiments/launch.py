@@ -5,6 +5,8 @@ import importlib
 import json
 import os
 import platform
+import shlex
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
@@ -16,15 +18,17 @@ from threadpoolctl import threadpool_limits
 
 from mlopt_cli.config.load import dump_config, explain
 from mlopt_cli.config.schema import Config
-from mlopt_cli.errors import SettingError
+from mlopt_cli.errors import InputError, SettingError
 from mlopt_cli.experiments.progress import Progress, Tracker
 from mlopt_cli.experiments.session import Plan, Session
+from mlopt_cli.experiments.sources import sources_tree
 from mlopt_cli.experiments.study import Study, build_study
 from mlopt_cli.sampling.engine import Engine
 from mlopt_cli.sampling.executor import Executor, Threads
-from mlopt_cli.store.directory import create_directory, write_file
+from mlopt_cli.sampling.workers import default_workers
+from mlopt_cli.store.directory import CONFIG, check_unused, claim_new, write_file
 from mlopt_cli.store.hdf5 import Tree
-from mlopt_cli.store.journal import FileJournal
+from mlopt_cli.store.journal import JOURNAL, FileJournal, journals, remove_journals
 from mlopt_cli.store.layout import problem_tree
 from mlopt_cli.store.run import Run
 from mlopt_cli.store.writer import RecordWriter
@@ -33,12 +37,11 @@ from mlopt_cli.version import __version__
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "pydantic", "matplotlib")
 
 
-class Options(TypedDict, total=False):
+class Resources(TypedDict, total=False):
     """How a run is carried out. None of these changes its result."""
 
-    out: str | Path | None
-    """The run directory. By default a new one under runs/."""
     workers: int | None
+    """Simulations at a time. By default one per available core."""
     scheduler: str | None
     """The address of a Dask scheduler, or a scheduler file."""
     progress: Callable[[Progress], None] | None
@@ -46,18 +49,35 @@ class Options(TypedDict, total=False):
     """Whether to draw the plots and report.html. By default, yes."""
 
 
+class Options(Resources, total=False):
+    out: str | Path | None
+    """The run directory. By default a new one under runs/."""
+
+
 def launch(kind: str, config: Config, arguments: dict[str, Any], options: Options) -> Run:
     """Run the experiment in the module named `kind`. The arguments are stored, as JSON."""
+    check_options(options, "out")
+    out = None if (given := options.get("out")) is None else Path(given)
+    if out is not None:
+        check_unused(out)
     with explained(config):
         study = build_study(config)
         plan = make_plan(kind, study, arguments)
-    with contextlib.closing(open_executor(config, options)) as executor:
-        out = options.get("out")
-        directory = create_directory(None if out is None else Path(out), config.name, kind)
-        writer = RecordWriter(directory, kind, _header(study, plan, arguments))
+        tree = header(study, plan, arguments)
+        executor = open_executor(config, options)
+    with contextlib.closing(executor), claim_new(out, config.name, kind) as (directory, lock):
+        writer = RecordWriter(directory, kind, tree, lock)
         writer.save()
-        write_file(directory / "config.yaml", writer.tree["config"])
-        return carry_out(study, plan, writer, executor, options)
+        run = carry_out(study, plan, writer, executor, options)
+    draw_report(run, options)
+    return run
+
+
+def check_options(options: Resources, *others: str) -> None:
+    if unknown := options.keys() - Resources.__optional_keys__ - set(others):
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    if (workers := options.get("workers")) is not None and workers < 1:
+        raise InputError(f"workers is {workers}; ask for one or more")
 
 
 @contextlib.contextmanager
@@ -74,42 +94,75 @@ def make_plan(kind: str, study: Study, arguments: dict[str, Any]) -> Plan:
     return plan
 
 
-def open_executor(config: Config, options: Options) -> Executor:
+def open_executor(config: Config, options: Resources) -> Executor:
     if options.get("scheduler") or config.cluster:
         from mlopt_cli.sampling.cluster import connect
 
         return connect(options.get("scheduler"), config.cluster, options.get("workers"))
-    return Threads(options.get("workers") or len(os.sched_getaffinity(0)))
+    return Threads(options.get("workers") or default_workers())
 
 
 def carry_out(
-    study: Study, plan: Plan, writer: RecordWriter, executor: Executor, options: Options
+    study: Study, plan: Plan, writer: RecordWriter, executor: Executor, options: Resources
 ) -> Run:
-    tracker = Tracker(options.get("progress"), writer.directory)
+    """Work until the record is finished. The caller has claimed the directory, and saved."""
+    directory = writer.directory
+    tracker = Tracker(options.get("progress"), directory)
+
+    def advance(runs: int) -> None:
+        tracker.advance(runs)
+        writer.save_if_due()
+
+    if not (directory / CONFIG).exists():
+        write_file(directory / CONFIG, writer.tree["config"])
+    _warn_of_other_releases(directory)
     with contextlib.ExitStack() as stack:
-        journal = stack.enter_context(contextlib.closing(FileJournal(writer.directory)))
-        session = Session(study, Engine(executor, journal, tracker.advance), writer, tracker)
+        journal = stack.enter_context(contextlib.closing(FileJournal(directory)))
+        session = Session(study, Engine(executor, journal, advance), writer, tracker)
         stack.enter_context(contextlib.closing(session))
         # One BLAS thread: more would multiply the workers, and make sums depend on the machine.
         importlib.import_module("scipy.linalg")
         stack.enter_context(threadpool_limits(1, "blas"))
         stack.enter_context(explained(study.config))
         plan.work(session)
-    writer.save(finished=True)
-    journal.path.unlink()
-    run = Run(writer.directory)
-    if options.get("report", True):
-        tracker.stage("drawing the report")
-        try:
-            from mlopt_cli.report.write import write_report
-
-            write_report(run)
-        except Exception as error:
-            warnings.warn(f"the report could not be drawn: {error!r}", stacklevel=1)
-    return run
+    writer.finish()
+    remove_journals(directory)
+    return Run(directory)
 
 
-def _header(study: Study, plan: Plan, arguments: dict[str, Any]) -> Tree:
+def draw_report(run: Run, options: Resources) -> None:
+    """The result is stored by now, so a failure here is only a warning."""
+    if not options.get("report", True):
+        return
+    if listener := options.get("progress"):
+        listener(Progress("drawing the report", run_dir=run.directory))
+    try:
+        from mlopt_cli.report.write import write_report
+
+        write_report(run)
+    except Exception as error:
+        if os.environ.get("MLOPT_DEBUG", "0") not in ("", "0"):
+            traceback.print_exception(error)
+        again = shlex.join(["mlopt", "report", str(run.directory)])
+        warnings.warn(
+            f"the result is stored, but its report could not be drawn ({error}); try: {again}",
+            stacklevel=1,
+        )
+
+
+def _warn_of_other_releases(directory: Path) -> None:
+    for path in journals(directory):
+        if path.name != JOURNAL:
+            release = path.stem.removeprefix("journal-")
+            warnings.warn(
+                f"{path} holds simulations by mlopt {release}, which {__version__} does not mix "
+                f"with its own and so repeats; to use them, stop and resume with {release}",
+                stacklevel=1,
+            )
+
+
+def header(study: Study, plan: Plan, arguments: dict[str, Any]) -> Tree:
+    """What every record holds from its start."""
     return {
         "name": study.config.name,
         "model": study.config.model.kind,
@@ -128,5 +181,6 @@ def _header(study: Study, plan: Plan, arguments: dict[str, Any]) -> Tree:
         "notes": list(study.world.notes) if study.world else [],
         "model_rates": study.rates.model_dump() if study.rates else None,
         "inputs": plan.inputs,
+        "sources": sources_tree(study, arguments),
         "summary": "{}",
     }

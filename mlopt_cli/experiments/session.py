@@ -9,7 +9,6 @@ from mlopt_cli.experiments.study import Study
 from mlopt_cli.sampling.budget import Budget
 from mlopt_cli.sampling.engine import Engine
 from mlopt_cli.sampling.sampler import Sampler
-from mlopt_cli.store.directory import write_file
 from mlopt_cli.store.hdf5 import Tree
 from mlopt_cli.store.writer import RecordWriter
 
@@ -26,7 +25,7 @@ class Session:
     @property
     def earlier(self) -> Tree | None:
         """The record of the finished search that this one goes on from, with a larger budget."""
-        return self._writer.tree.get("earlier")
+        return self._writer.earlier
 
     def sampler(
         self, study: Study | None = None, seed: int | None = None, budget: Budget | None = None
@@ -49,7 +48,7 @@ class Session:
         self.record(summary=json.dumps(summary, allow_nan=False))
 
     def write(self, name: str, content: str | bytes) -> None:
-        write_file(self.directory / name, content)
+        self._writer.write(name, content)
 
     def close(self) -> None:
         for study in self._studies:

@@ -12,12 +12,13 @@ Tree = dict[str, Any]
 Keys are fixed by the format: a name that a user chose is stored as a value, never as a key."""
 
 _COMPRESS_FROM_BYTES = 2**14
+_HDF5_FORMAT = ("v110", "v110")  # its metadata carry checksums, so damage is noticed
 
 
 def encode(attributes: Mapping[str, str | int], tree: Tree) -> bytes:
     """The bytes of an HDF5 file. They are made in memory, so no disk error can reach HDF5."""
     buffer = io.BytesIO()
-    with h5py.File(buffer, "w") as file:
+    with h5py.File(buffer, "w", libver=_HDF5_FORMAT) as file:
         file.attrs.update(attributes)
         _write(file, tree)
     return buffer.getvalue()
@@ -32,17 +33,35 @@ def _write(group: h5py.Group, tree: Tree) -> None:
             continue
         array = np.asarray(value)
         if array.dtype.kind == "U" or (isinstance(value, list | tuple) and not value):
-            group.create_dataset(name, data=array.astype(object), dtype=h5py.string_dtype())
+            group.create_dataset(name, data=_storable(array), dtype=h5py.string_dtype())
         elif array.nbytes >= _COMPRESS_FROM_BYTES and array.dtype.kind != "f":
-            group.create_dataset(name, data=array, compression=1, shuffle=True)
+            group.create_dataset(name, data=array, compression=1, shuffle=True, fletcher32=True)
+        elif array.ndim and array.size:
+            group.create_dataset(name, data=array, chunks=array.shape, fletcher32=True)
         else:
             group.create_dataset(name, data=array)
+
+
+def _storable(texts: np.ndarray) -> np.ndarray:
+    """HDF5 takes neither a NUL nor the bytes of a file name that is not UTF-8."""
+    clean = [t.encode(errors="replace").decode().replace("\0", "?") for t in texts.ravel().tolist()]
+    return np.array(clean, dtype=object).reshape(texts.shape)
+
+
+def same(first: Any, second: Any) -> bool:
+    """Whether two values would be stored alike."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return all(same(first.get(name), second.get(name)) for name in first | second)
+    if any(value is None or isinstance(value, dict) for value in (first, second)):
+        return first is second
+    a, b = np.asarray(first), np.asarray(second)
+    return np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
 
 
 def read(node: h5py.Group | h5py.Dataset, skip: Collection[str] = ()) -> Any:
     """A group as a Tree, or a dataset as a Python scalar, a list of texts or an array."""
     if isinstance(node, h5py.Group):
-        return {name: read(child) for name, child in node.items() if name not in skip}
+        return {name: read(node[name]) for name in node if name not in skip}
     if h5py.check_string_dtype(node.dtype):
         texts = node.asstr()[()]
         return texts if isinstance(texts, str) else texts.tolist()

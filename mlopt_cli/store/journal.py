@@ -2,8 +2,10 @@
 
 A record is its length and CRC-32, a line of JSON with its key and the types and shapes of its
 arrays, and their bytes. A kill can only tear the last record, which is dropped on opening.
+The file is named after the release, since another one may get other results from the same seeds.
 """
 
+import contextlib
 import json
 import math
 import os
@@ -17,10 +19,22 @@ import numpy as np
 
 from mlopt_cli.arrays import Arrays
 from mlopt_cli.store.directory import storage_errors
+from mlopt_cli.version import __version__
 
-JOURNAL = "journal.bin"
+JOURNAL = f"journal-{__version__}.bin"
 _FRAME = struct.Struct("<QI")
 _SECONDS_BETWEEN_SYNCS = 2.0
+
+
+def journals(directory: Path) -> list[Path]:
+    """Those of any release."""
+    return sorted(directory.glob("journal-*.bin"))
+
+
+def remove_journals(directory: Path) -> None:
+    for path in journals(directory):
+        with contextlib.suppress(OSError):
+            path.unlink()
 
 
 class FileJournal:
@@ -33,7 +47,8 @@ class FileJournal:
             self._file.truncate(self._index())
 
     def get(self, key: str) -> list[Arrays]:
-        records = (self._read(offset) for offset in self._offsets.get(key, []))
+        with storage_errors(self.path):
+            records = [self._read(offset) for offset in self._offsets.get(key, [])]
         return [_decode(record) for record in records if record]
 
     def add(self, key: str, arrays: Arrays) -> None:
@@ -66,7 +81,7 @@ class FileJournal:
             return None
         self._file.seek(offset)
         length, checksum = _FRAME.unpack(self._file.read(_FRAME.size))
-        record = self._file.read(min(length, room))
+        record = self._file.read(length) if length <= room else b""
         return record if len(record) == length and zlib.crc32(record) == checksum else None
 
 

@@ -11,11 +11,16 @@ import h5py
 
 from mlopt_cli.errors import InputError
 from mlopt_cli.store import hdf5
+from mlopt_cli.store.directory import RECORD
 from mlopt_cli.store.hdf5 import Tree
 
 FORMAT = "mlopt-run"
 FORMAT_VERSION = 1
-RECORD = "run.h5"
+
+
+def open_run(path: str | Path) -> "Run":
+    """Open a run directory, also while it is being written. Raises InputError."""
+    return Run(path)
 
 
 class Run:
@@ -29,6 +34,9 @@ class Run:
             """The command that made it."""
             self.finished: bool = file.attrs["state"] == "finished"
             self.name: str = hdf5.read(file["name"])
+            self.model: str = hdf5.read(file["model"])
+            self.created: str = hdf5.read(file["created"])
+            """When it began, in ISO 8601."""
             self._summary = json.loads(hdf5.read(file["summary"]))
 
     @property
@@ -38,7 +46,7 @@ class Run:
 
     def __getitem__(self, path: str) -> Any:
         names = path.strip("/").split("/")
-        node: Any = {"world": self._world} if names[0] == "world" and self._world else self._tree
+        node: Any = {"world": self._world} if names[0] == "world" and self._world else self.tree
         for name in names:
             if not isinstance(node, dict) or name not in node:
                 raise KeyError(path)
@@ -56,7 +64,7 @@ class Run:
         return f"<Run {self.kind} at {self.directory}>"
 
     @cached_property
-    def _tree(self) -> Tree:
+    def tree(self) -> Tree:
         """All but the world, which may be large, from one moment of a run that is being written."""
         with self._open() as file:
             return hdf5.read(file, skip=["world"])
@@ -70,7 +78,8 @@ class Run:
     def _open(self) -> Iterator[h5py.File]:
         path = self.directory / RECORD
         if not path.is_file():
-            raise InputError(f"{self.directory} is not a run: it has no {RECORD}")
+            why = f"it has no {RECORD}" if self.directory.exists() else "it does not exist"
+            raise InputError(f"{self.directory} is not a run: {why}; 'mlopt list' shows the runs")
         try:
             with path.open("rb") as stream, h5py.File(stream, "r") as file:
                 if file.attrs.get("format") != FORMAT:
@@ -81,7 +90,7 @@ class Run:
                         f"release reads up to {FORMAT_VERSION}; upgrade mlopt to open it"
                     )
                 yield file
-        except (OSError, KeyError, ValueError, RuntimeError) as error:
+        except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
             raise InputError(
                 f"{path} is damaged or unreadable ({error}); restore it from a copy, or run its "
                 "config.yaml again"

@@ -8,26 +8,59 @@ import time
 from pathlib import Path
 
 from mlopt_cli.store import hdf5
-from mlopt_cli.store.directory import write_file
+from mlopt_cli.store.directory import RECORD, REPORT, storage_errors, write_file
 from mlopt_cli.store.hdf5 import Tree
-from mlopt_cli.store.run import FORMAT, FORMAT_VERSION, RECORD
+from mlopt_cli.store.lock import WriterLock
+from mlopt_cli.store.run import FORMAT, FORMAT_VERSION
 
 _SECONDS_BETWEEN_SAVES = 2.0
 _SHARE_OF_TIME_SAVING = 0.03
 
 
 class RecordWriter:
-    def __init__(self, directory: Path, kind: str, tree: Tree) -> None:
+    """With `earlier`, the directory holds a finished result, and that stays until `finish`."""
+
+    def __init__(
+        self,
+        directory: Path,
+        kind: str,
+        tree: Tree,
+        lock: WriterLock | None = None,
+        earlier: Tree | None = None,
+    ) -> None:
         self.directory = directory
         self.kind = kind
         self.tree = tree
-        self._next_save = 0.0
+        self.earlier = earlier
+        self._lock = lock
+        self._held: dict[str, str | bytes] = {}
+        self._changed = False
+        self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
 
     def update(self, tree: Tree) -> None:
-        """Replace these top-level entries, and save if it is time to."""
+        """Replace these top-level entries."""
         self.tree.update(tree)
-        if time.monotonic() >= self._next_save:
+        self._changed = True
+        self.save_if_due()
+
+    def write(self, name: str, content: str | bytes) -> None:
+        """Put a file beside the record."""
+        if self.earlier is None:
+            write_file(self.directory / name, content)
+        else:
+            self._held[name] = content
+
+    def save_if_due(self) -> None:
+        if self._changed and self.earlier is None and time.monotonic() >= self._next_save:
             self.save()
+
+    def finish(self) -> None:
+        """A report that exists after this shows the finished run."""
+        for name, content in self._held.items():
+            write_file(self.directory / name, content)
+        with storage_errors(self.directory / REPORT):
+            (self.directory / REPORT).unlink(missing_ok=True)
+        self.save(finished=True)
 
     def save(self, finished: bool = False) -> None:
         began = time.monotonic()
@@ -37,6 +70,10 @@ class RecordWriter:
             "kind": self.kind,
             "state": "finished" if finished else "unfinished",
         }
-        write_file(self.directory / RECORD, hdf5.encode(attributes, self.tree))
+        content = hdf5.encode(attributes, self.tree)
+        if self._lock is not None:
+            self._lock.check()
+        write_file(self.directory / RECORD, content)
         took = time.monotonic() - began
+        self._changed = False
         self._next_save = began + max(_SECONDS_BETWEEN_SAVES, took / _SHARE_OF_TIME_SAVING)

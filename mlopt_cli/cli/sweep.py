@@ -1,0 +1,102 @@
+"""The sweep command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from mlopt_cli.cli import interrupts
+from mlopt_cli.cli.conduct import plain_warnings, resource_flags
+from mlopt_cli.cli.options import (
+    DEFAULT_CONFIG,
+    ConfigFile,
+    Json,
+    Quiet,
+    Scheduler,
+    Seed,
+    Set,
+    Vary,
+    Workers,
+    load,
+    overrides,
+)
+from mlopt_cli.cli.progress import display
+from mlopt_cli.cli.results import figure, print_json, print_table
+from mlopt_cli.experiments.vary import as_overrides
+
+if TYPE_CHECKING:
+    from mlopt_cli.experiments.sweep_plan import Job
+
+
+def sweep(
+    config: ConfigFile = DEFAULT_CONFIG,
+    vary: Vary = None,
+    seeds: Annotated[
+        int, Option("--seeds", metavar="N", min=1, help="Repeat each job with N seeds.")
+    ] = 1,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only print a shell command for each job.")
+    ] = False,
+    index: Annotated[
+        int | None, Option("--index", metavar="I", help="Do only this job, counted from 0.")
+    ] = None,
+    settings: Set = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", metavar="DIR", help="The sweep's directory. By default one under runs/."),
+    ] = None,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Optimise under every combination of some values. Run it again to finish it."""
+    from mlopt_cli.experiments.sweep import SUMMARY_CSV, SUMMARY_HTML, chosen_jobs, run_sweep
+    from mlopt_cli.experiments.sweep_plan import plan_sweep
+
+    planned = plan_sweep(load(config, settings, seed), vary or (), seeds, out)
+    jobs = chosen_jobs(planned, index)
+    if dry_run:
+        given, flags = overrides(settings, seed), resource_flags(workers, scheduler)
+        commands = [interrupts.command([*_words(job, config, given), *flags]) for job in jobs]
+        if as_json:
+            print_json({"run_dir": str(planned.directory), "commands": commands})
+        else:
+            print(*commands, sep="\n")
+        return
+
+    interrupts.resume_by_repeating()
+    with plain_warnings(), display(quiet, "jobs" if index is None else "simulations") as show:
+        rows = run_sweep(planned, index, workers=workers, scheduler=scheduler, progress=show)
+    rows = [rows[job.index] for job in jobs]
+    if as_json:
+        print_json({"run_dir": str(planned.directory), "jobs": rows})
+    else:
+        _print_rows(rows)
+        print(f"\nSummary: {planned.directory / SUMMARY_CSV}, {planned.directory / SUMMARY_HTML}")
+    failed = [(job, row) for job, row in zip(jobs, rows, strict=True) if row["state"] == "failed"]
+    for job, row in failed:
+        interrupts.tell(f"error: job {job.index} ({job.label}) failed: {row['error']}")
+    if failed:
+        raise Exit(1)
+
+
+def _words(job: "Job", config: Path, given: list[str]) -> list[str]:
+    if job.has_begun:
+        return ["resume", str(job.directory)]
+    changes = [*given, *as_overrides(job.values)]
+    sets = [word for change in changes for word in ("--set", change)]
+    seed = str(job.config.seed)
+    return ["optimize", str(config), *sets, "--seed", seed, "--out", str(job.directory)]
+
+
+def _print_rows(rows: list[dict[str, Any]]) -> None:
+    header = ["job", *rows[0]["values"], "seed", "state", "objective", "simulations"]
+    cells = [
+        [str(row["index"]), *row["values"].values(), str(row["seed"]), row["state"],
+         figure(row["objective"], row["standard_error"]),
+         "" if row["simulations"] is None else f"{row['simulations']:,}"]
+        for row in rows
+    ]  # fmt: skip
+    print_table(header, cells, text_columns=len(header) - 2)

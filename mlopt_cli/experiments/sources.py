@@ -1,0 +1,119 @@
+"""The files behind a run: what is noted of them at its start, and checked when it is resumed."""
+
+import contextlib
+import hashlib
+import json
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mlopt_cli.config.schema import Config
+from mlopt_cli.errors import InputError
+from mlopt_cli.experiments.study import Study, build_study, resolve_rates
+from mlopt_cli.models.gerda.settings import GerdaSettings
+from mlopt_cli.models.gerda.world.build import source_files
+from mlopt_cli.store import hdf5
+from mlopt_cli.store.directory import RECORD
+from mlopt_cli.store.hdf5 import Tree
+from mlopt_cli.store.run import Run
+
+_MOST_BYTES_KEPT = 2**22
+
+
+def sources_tree(study: Study, arguments: dict[str, Any]) -> Tree:
+    """Digests of the world's and the model's files, and copies of those named as arguments."""
+    return {
+        "world": _digests_tree(_world_digests(study.config)),
+        "model": _digests_tree(study.model.fingerprint()),
+        "files": _copies(arguments),
+    }
+
+
+def changed_world(run: Run, study: Study) -> list[str]:
+    """A file that is gone has not changed: the record holds what was read from it."""
+    changed = _differing(run["sources/world"], _world_digests(study.config))
+    source = getattr(study.config.model, "rates", None)
+    is_there = isinstance(source, Path) and (source / RECORD).exists()
+    if source and is_there and resolve_rates(source, "model.rates") != study.rates:
+        changed.append(str(source))
+    return changed
+
+
+def changed_model(run: Run, study: Study) -> list[str]:
+    return _differing(run["sources/model"], study.model.fingerprint())
+
+
+def changed_files(run: Run, config: Config) -> list[str]:
+    """Those of the world and of the model, without making a world."""
+    changed = _differing(run["sources/world"], _world_digests(config))
+    if run["sources/model/labels"]:
+        changed += changed_model(run, build_study(config))
+    return changed
+
+
+def changed_inputs(run: Run, inputs: Tree) -> list[str]:
+    """The names of the stored inputs that now read differently."""
+    return [
+        name.replace("_", " ")
+        for name, stored in run["inputs"].items()
+        if name in inputs and not hdf5.same(stored, inputs[name])
+    ]
+
+
+@contextlib.contextmanager
+def stored_arguments(run: Run) -> Iterator[dict[str, Any]]:
+    """The run's arguments, with a temporary copy standing in for each file that is gone."""
+    stand_ins = {}
+    with contextlib.ExitStack() as stack:
+        for copy in run["sources/files"].values():
+            if not (original := Path(copy["path"])).exists():
+                path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / original.name
+                path.write_bytes(copy["content"].tobytes())
+                stand_ins[copy["path"]] = str(path)
+        yield _map_texts(json.loads(run["arguments"]), lambda text: stand_ins.get(text, text))
+
+
+def _world_digests(config: Config) -> dict[str, str]:
+    settings, digests = config.model, {}
+    for path in source_files(settings.world) if isinstance(settings, GerdaSettings) else []:
+        if path.is_file():
+            try:
+                with path.open("rb") as stream:
+                    digests[str(path)] = hashlib.file_digest(stream, "sha256").hexdigest()
+            except OSError as error:
+                raise InputError(f"cannot read {path}: {error.strerror}") from error
+    return digests
+
+
+def _digests_tree(digests: dict[str, str]) -> Tree:
+    return {"labels": list(digests), "digests": list(digests.values())}
+
+
+def _differing(stored: Tree, now: dict[str, str]) -> list[str]:
+    pairs = zip(stored["labels"], stored["digests"], strict=True)
+    return [label for label, digest in pairs if now.get(label, digest) != digest]
+
+
+def _copies(arguments: dict[str, Any]) -> Tree:
+    copies: Tree = {}
+
+    def keep(text: str) -> str:
+        path = Path(text)
+        if path.is_absolute() and path.is_file() and path.stat().st_size <= _MOST_BYTES_KEPT:
+            content = np.frombuffer(path.read_bytes(), np.uint8)
+            copies[str(len(copies))] = {"path": text, "content": content}
+        return text
+
+    _map_texts(arguments, keep)
+    return copies
+
+
+def _map_texts(value: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(value, dict):
+        return {name: _map_texts(item, change) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_map_texts(item, change) for item in value]
+    return change(value) if isinstance(value, str) else value
