@@ -1,0 +1,103 @@
+"""The course of the epidemic under one policy or several."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mlopt_cli.report import style
+from mlopt_cli.report.page import Plot, number
+from mlopt_cli.report.policy import has_tail
+from mlopt_cli.report.scores import population
+from mlopt_cli.store.hdf5 import Tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_TITLES = {"infected": "Infected", "ward": "On a ward", "icu": "In intensive care", "dead": "Dead"}
+_GROWTH_DAYS = 3
+_LEAST_GROWTH = 0.01
+_DWARFED = 4
+"""A curve that peaks this many times lower than another cannot be read beside it."""
+
+
+def epidemic_plots(problem: Tree, ensembles: Mapping[str, Tree]) -> list[Plot]:
+    """One plot, or none if the model reports no head counts. The first ensemble is the subject."""
+    subject, first = next(iter(ensembles.items()))
+    series = [name for name in _TITLES if name in first["series"]] or first["series"][:4]
+    if not series:
+        return []
+    views = [(name, _TITLES.get(name, name), ensembles) for name in series]
+    peaks = [e["mean"][e["series"].index(series[0])].max() for e in ensembles.values()]
+    close_up = 0 < _DWARFED * peaks[0] < max(peaks)
+    if close_up:
+        views.insert(1, (series[0], f"{views[0][1]}: close-up", {subject: first}))
+    columns = 1 if len(views) == 1 else 2
+
+    def draw(figure: "Figure") -> None:
+        every = style.panels(figure, len(views), columns)
+        for axes, (name, title, shown) in zip(every, views, strict=True):
+            for index, (label, ensemble) in enumerate(shown.items()):
+                course(axes, problem, ensemble, name, label, index)
+            _capacity(axes, problem, first, name)
+            axes.set_title(style.plain(title, 32))
+            axes.set_ylabel("People")
+            axes.set_ylim(0, max(axes.get_ylim()[1], 1e-3))
+        style.time_axis(every, problem["days"][-1], problem["horizon_days"], columns)
+        style.top_legend(figure)
+
+    caption = "The course of the model, run once."
+    if first["runs"] > 1:
+        caption = "Lines are means. The dark band holds half of the simulations, the light one 90%."
+    if close_up:
+        caption += f" The close-up shows {subject} alone, on a scale of its own."
+    if has_tail(problem):
+        caption += " The tail, after the horizon, is shaded."
+    rows = -(-len(views) // columns)
+    height = style.panels_height(rows, 2.3 if rows == 1 else 1.45)
+    return [Plot("epidemic", "The epidemic", caption, draw, height)]
+
+
+def course(axes: "Axes", problem: Tree, ensemble: Tree, name: str, label: str, index: int) -> None:
+    """The mean of one series, in its bands."""
+    row, days = ensemble["series"].index(name), problem["days"]
+    looks = {"color": style.colour(index), "linestyle": "--" if index % 2 else "-"}
+    axes.plot(days, ensemble["mean"][row], label=style.plain(label), zorder=3, **looks)
+    if ensemble["runs"] > 1:
+        quantiles = ensemble["quantiles"][:, row]
+        for low, high in (quantiles[[0, -1]], quantiles[[1, -2]]):
+            style.band(axes, days, low, high, color=looks["color"], alpha=0.16)
+
+
+def growth_warnings(problem: Tree, ensemble: Tree, optimised: bool) -> list[str]:
+    """One warning if the mean infected rise over the last days, by more than chance explains."""
+    if "infected" not in ensemble["series"]:
+        return []
+    row, days = ensemble["series"].index("infected"), problem["days"]
+    earlier = max(len(days) - 1 - _GROWTH_DAYS, 0)
+    before, last = ensemble["mean"][row, [earlier, -1]]
+    error = np.hypot(*ensemble["sd"][row, [earlier, -1]]) / math.sqrt(ensemble["runs"])
+    if not last - before > max(error, _LEAST_GROWTH * before):
+        return []
+    end = "the end of the tail" if has_tail(problem) else "the horizon"
+    text = (
+        f"The epidemic is still growing at {end}: from {number(before, 3)} infected on day "
+        f"{days[earlier]:g} to {number(last, 3)} on day {days[-1]:g}. What follows is not counted"
+    )
+    text += (
+        ", so the optimiser tends to relax at the end: it sees no further." if optimised else "."
+    )
+    if has_tail(problem):
+        return [f"{text} Lengthen policy.tail to count more of it."]
+    return [f"{text} Set policy.tail, say to 4 weeks, to count more time under the last levels."]
+
+
+def _capacity(axes: "Axes", problem: Tree, ensemble: Tree, name: str) -> None:
+    """Drawn unless it lies so high that it would flatten the curves."""
+    people = population(ensemble)
+    if name == problem["load"] and people:
+        level = problem["capacity"] * people
+        if level <= _DWARFED * axes.dataLim.y1:
+            axes.axhline(level, color=style.INK, linewidth=1, linestyle=":", label="capacity")

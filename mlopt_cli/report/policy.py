@@ -1,0 +1,134 @@
+"""Policies as tables and plots. `problem` and `certainty` are those groups of the record."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mlopt_cli.arrays import Floats
+from mlopt_cli.report import style
+from mlopt_cli.report.page import Plot, Table, number
+from mlopt_cli.store.hdf5 import Tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 24
+
+
+def loosest_name(problem: Tree) -> str:
+    """What to call the policy at the lower bounds."""
+    return "the loosest policy" if problem["lower"].any() else "no policy"
+
+
+def has_tail(problem: Tree) -> bool:
+    return bool(problem["boundaries_days"][-1] > problem["horizon_days"])
+
+
+def policy_table(
+    problem: Tree, policy: Floats, certainty: Tree | None = None, title: str = "Policy"
+) -> Table:
+    pinned = problem["lower"] == problem["upper"]
+    vague = ~pinned & ~certainty["determined"].astype(bool) if certainty else np.zeros_like(pinned)
+    cells = np.where(vague, "~", np.where(pinned, "=", "")).astype(object)
+    cells += _levels(problem, policy)
+    notes = [
+        (vague.any(), "~ Not well determined: quite different values may do as well."),
+        (pinned.any(), "= Pinned by the config."),
+        (has_tail(problem), "The last values hold on through the tail."),
+    ]
+    note = " ".join(text for applies, text in notes if applies)
+    return _by_interval(title, problem, cells, note)
+
+
+def range_table(problem: Tree, certainty: Tree) -> Table:
+    cells = _levels(problem, certainty["low"]) + " to " + _levels(problem, certainty["high"])
+    cells[problem["lower"] == problem["upper"]] = "pinned"
+    note = "Each range holds that entry of the local optimum with 95% confidence."
+    return _by_interval("Where the optimum lies", problem, cells, note)
+
+
+def policy_plot(problem: Tree, policy: Floats, certainty: Tree | None = None) -> Plot:
+    boundaries = problem["boundaries_days"]
+
+    def draw(figure: "Figure") -> None:
+        for row, axes in enumerate(control_panels(figure, problem)):
+            style.steps(axes, boundaries, policy[row], color=style.BLUE, label="policy", zorder=3)
+            if certainty:
+                low, high = certainty["low"][row], certainty["high"][row]
+                label = "range of the optimum (95%)"
+                style.step_band(axes, boundaries, low, high, color=style.BLUE, label=label)
+        style.top_legend(figure)
+
+    caption = "The level of each control over time, between its bounds."
+    if certainty:
+        caption += " Where the band is wide, the simulations do not pin the best level down."
+    return Plot("policy", "The policy over time", caption + _remarks(problem), draw, _high(problem))
+
+
+def policies_plot(name: str, title: str, problem: Tree, policies: Mapping[str, Floats]) -> Plot:
+    """Several policies of one problem, by their labels."""
+    legend = -(-(len(policies) + 2) // 2)
+
+    def draw(figure: "Figure") -> None:
+        for row, axes in enumerate(control_panels(figure, problem, legend)):
+            for index, (label, policy) in enumerate(policies.items()):
+                looks = style.line(index) | {"label": style.plain(label, 40)}
+                style.steps(axes, problem["boundaries_days"], policy[row], **looks)
+        style.top_legend(figure, 2)
+
+    caption = "The level of each control over time." + _remarks(problem)
+    return Plot(name, title, caption, draw, _high(problem, legend))
+
+
+def control_panels(figure: "Figure", problem: Tree, legend: int = 1) -> list["Axes"]:
+    """A panel for each control, with its bounds, over time."""
+    names, boundaries = problem["controls"][:_MOST_PANELS], problem["boundaries_days"]
+    columns = _columns(problem)
+    every = style.panels(figure, len(names), columns, legend)
+    for axes, name, *bounds in zip(every, names, problem["lower"], problem["upper"], strict=False):
+        for bound in bounds:
+            style.steps(axes, boundaries, bound, color=style.GREY, lw=0.9, ls=":", label="bounds")
+        axes.set_title(style.plain(name, 64 // columns))
+        axes.set_ylabel("Level")
+        axes.margins(y=0.08)
+    style.time_axis(every, boundaries[-1], problem["horizon_days"], columns)
+    return every
+
+
+def _columns(problem: Tree) -> int:
+    return 1 if len(problem["controls"]) <= 3 else 2
+
+
+def _high(problem: Tree, legend: int = 1) -> float:
+    rows = -(-min(len(problem["controls"]), _MOST_PANELS) // _columns(problem))
+    return style.panels_height(rows, 1.9 if rows == 1 else 1.2, legend)
+
+
+def _remarks(problem: Tree) -> str:
+    remarks = " In the shaded tail, the last levels hold on." if has_tail(problem) else ""
+    if len(problem["controls"]) > _MOST_PANELS:
+        remarks += f" Only the first {_MOST_PANELS} controls are drawn."
+    return remarks
+
+
+def _levels(problem: Tree, values: Floats) -> np.ndarray:
+    """Each control to about a hundredth of its range."""
+    spans = problem["upper"].max(axis=1) - problem["lower"].min(axis=1)
+    rows = []
+    for row, span in zip(values, spans, strict=True):
+        decimals = max(2 - round(np.log10(span)), 0) if span > 0 else None
+        rows.append([number(v) if decimals is None else f"{v:z,.{decimals}f}" for v in row])
+    return np.array(rows, dtype=object)
+
+
+def _by_interval(title: str, problem: Tree, cells: np.ndarray, note: str) -> Table:
+    """Controls run across, unless there are many and the intervals are fewer."""
+    days, names = problem["boundaries_days"], problem["controls"]
+    spans = [f"{start:g} to {end:g}" for start, end in zip(days, days[1:], strict=False)]
+    if len(names) > max(len(spans), 5):
+        rows = [[name, *row] for name, row in zip(names, cells, strict=True)]
+        return Table(title, ["Control", *(f"Days {span}" for span in spans)], rows, note)
+    rows = [[span, *column] for span, column in zip(spans, cells.T, strict=True)]
+    return Table(title, ["Days", *names], rows, note)

@@ -1,0 +1,79 @@
+"""Scored policies side by side. A score is a group of the record such as `result`."""
+
+from collections.abc import Mapping
+
+from mlopt_cli.report.page import UNKNOWN, Table, chance, number, with_error, with_interval
+from mlopt_cli.store.hdf5 import Tree
+
+OUTCOMES = {
+    "infections": "Infections",
+    "diagnosed": "Diagnosed",
+    "admissions": "Hospital admissions",
+    "icu_admissions": "ICU admissions",
+    "deaths": "Deaths",
+    "over_capacity": "Chance of exceeding capacity",
+    "school_days_lost": "School days lost",
+    "work_days_lost": "Work days lost",
+}
+OBJECTIVE = (
+    "The objective is the expected health cost plus the cost of each control, summed over time. "
+    "It has no unit, and lower is better. Only the health cost is simulated; the others are exact."
+)
+
+
+def is_exact(score: Tree) -> bool:
+    """Whether the model is deterministic, and so was run once."""
+    return bool(score["samples"] == 1 and score["standard_error"] == 0)
+
+
+def objective_of(score: Tree) -> str:
+    return with_error(score["objective"], score["standard_error"])
+
+
+def objective_table(problem: Tree, scores: Mapping[str, Tree]) -> Table:
+    each = list(scores.values())
+    rows = [["Health cost", *(with_error(s["health_cost"], s["standard_error"]) for s in each)]]
+    for row, name in enumerate(problem["controls"]):
+        rows.append([f"Cost of {name}", *(number(s["control_costs"][row]) for s in each)])
+    rows.append(["Objective", *map(objective_of, each)])
+    note = "Lower is better." + ("" if all(map(is_exact, each)) else " ± is one standard error.")
+    return Table("Objective", ["Part", *map(_heading, scores)], rows, note)
+
+
+def outcome_tables(scores: Mapping[str, Tree]) -> list[Table]:
+    """One table, or none if the model counts nothing but its cost."""
+    ensemble = next(iter(scores.values()))["ensemble"]
+    counted = [name for name in ensemble["totals"] if name not in ("health", "population")]
+    names = [n for n in OUTCOMES if n in counted] + [n for n in counted if n not in OUTCOMES]
+    if not names:
+        return []
+    rows = [[OUTCOMES.get(n, n), *(outcome(s, n) for s in scores.values())] for n in names]
+    note = "Over the whole simulated time"
+    if people := population(ensemble):
+        note += f", among {number(people)} people"
+    note += "."
+    if ensemble["runs"] > 1:
+        note += " Means over the simulations, with 95% confidence intervals of the mean."
+        note += " A single epidemic can lie far outside them."
+    return [Table("Outcomes", ["Outcome", *map(_heading, scores)], rows, note)]
+
+
+def outcome(score: Tree, name: str) -> str:
+    ensemble = score["ensemble"]
+    if name not in ensemble["totals"]:
+        return UNKNOWN
+    row = ensemble["totals"].index(name)
+    mean, error = ensemble["total_mean"][row], ensemble["total_standard_error"][row]
+    if name != "over_capacity":
+        return with_interval(mean, error, least=0 if name in OUTCOMES else float("-inf"))
+    return f"{mean:.0%}" if is_exact(score) else chance(mean, ensemble["runs"])
+
+
+def population(ensemble: Tree) -> float | None:
+    if "population" not in ensemble["totals"]:
+        return None
+    return float(ensemble["total_mean"][ensemble["totals"].index("population")])
+
+
+def _heading(label: str) -> str:
+    return label[:1].upper() + label[1:]

@@ -1,0 +1,118 @@
+"""How a search went. `steps` and `search` are those groups of the record."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mlopt_cli.report import style
+from mlopt_cli.report.page import Z95, Plot, Table, counted, number
+from mlopt_cli.store.hdf5 import Tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+STOP_REASONS = {
+    "budget": "its budget of simulations was used up",
+    "time": "its time was up",
+    "tolerance": "it was within the tolerance that was asked for",
+    "converged": "it had converged",
+    "iterations": "it reached its limit of iterations",
+    "samples": "a step would have needed more simulations than its limit allows",
+    "radius": "its steps had become too small to matter",
+}
+_WIDE = 8
+"""Values that span this ratio get a logarithmic axis."""
+
+
+def stop_words(reason: str) -> str:
+    return STOP_REASONS.get(reason, f"of {reason!r}")
+
+
+def search_method(search: Tree, steps: Tree) -> list[str]:
+    accepted = steps["accepted"][1:]
+    paragraphs = [
+        f"The search ({search['algorithm']}) used {counted(search['simulations'], 'simulation')}, "
+        f"took {counted(int(accepted.sum()), 'step')} and rejected "
+        f"{counted(int((~accepted).sum()), 'trial')}. It stopped because "
+        f"{stop_words(search['stop_reason'])}. It is a local search: a better policy may lie "
+        "elsewhere."
+    ]
+    coarse = search.get("coarse")
+    if coarse and coarse["kind"] != "none":
+        paragraphs.append(f"The coarse model, which guides the steps, was {coarse['origin']}.")
+    else:
+        paragraphs.append(
+            "No coarse model was used" + (f": {coarse['origin']}." if coarse else ".")
+        )
+    return paragraphs
+
+
+def coarse_tables(search: Tree) -> list[Table]:
+    coarse = search.get("coarse")
+    if not coarse or not coarse["parameters"]:
+        return []
+    rows = [[n, number(v)] for n, v in zip(coarse["parameters"], coarse["values"], strict=True)]
+    note = "They only guide the search, and are no estimates of the disease. Rates are per day."
+    return [Table("Parameters of the coarse model", ["Parameter", "Value"], rows, note)]
+
+
+def search_plots(steps: Tree, result: Tree | None) -> list[Plot]:
+    """One plot, or none if the search has no estimate to show."""
+    if not np.isfinite(steps["objective"]).any():
+        return []
+    has_bound = bool((steps["gap_bound"][steps["accepted"]] > 0).any())
+    by_step = not steps["simulations"].any()
+
+    def draw(figure: "Figure") -> None:
+        every = style.panels(figure, 1 + has_bound)
+        x = np.arange(len(steps["accepted"])) if by_step else steps["simulations"]
+        _objective(every[0], x, steps, result)
+        if has_bound:
+            shown = steps["accepted"] & (steps["gap_bound"] > 0)
+            every[1].plot(x[shown], steps["gap_bound"][shown], "o-", markersize=3.5)
+            every[1].set_title("Bound on the distance to the local optimum (95%)")
+            every[1].set_ylabel("Objective")
+            scale(every[1], steps["gap_bound"][shown])
+        every[-1].set_xlabel("Steps" if by_step else "Simulations used")
+        every[-1].set_xlim(0, 1.03 * max(x[-1], 1))
+        every[-1].locator_params(axis="x", integer=True)
+        every[-1].xaxis.set_major_formatter("{x:,.0f}")
+        style.top_legend(figure)
+
+    caption = "The search's own estimates, with 95% intervals where they are random."
+    if result:
+        caption += " They can flatter, so the answer is scored again on fresh seeds."
+    height = style.panels_height(2, 1.5) if has_bound else style.panels_height(1, 2.3)
+    return [Plot("search", "The search", caption, draw, height)]
+
+
+def scale(axes: "Axes", values: np.ndarray) -> None:
+    """Make the y axis logarithmic if the values call for it, with ticks as plain numbers."""
+    values = values[np.isfinite(values)]
+    if values.size and values.max() > _WIDE * values.min() > 0:
+        from matplotlib.ticker import LogLocator, NullLocator
+
+        axes.set_yscale("log")
+        few_decades = values.max() < 100 * values.min()
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.set_ylabel(f"{axes.get_ylabel()} (log scale)")
+
+
+def _objective(axes: "Axes", x: np.ndarray, steps: Tree, result: Tree | None) -> None:
+    kept, values = steps["accepted"], steps["objective"]
+    reach = Z95 * np.where(np.isfinite(steps["standard_error"]), steps["standard_error"], 0)
+    axes.plot(x[kept], values[kept], "o-", markersize=3.5, label="accepted")
+    if not kept.all():
+        axes.plot(x[~kept], values[~kept], "x", color=style.VERMILION, ms=5, label="rejected")
+    if result:
+        axes.axhline(result["objective"], color=style.INK, lw=1, ls="--", label="final score")
+    axes.set_title("Objective")
+    axes.set_ylabel("Objective")
+    scale(axes, values)
+    low, high = (values - reach)[kept], (values + reach)[kept]
+    if axes.get_yscale() == "log":
+        low = np.maximum(low, np.nanmin(values) / 2)
+    axes.vlines(x[kept], low, high, color=style.BLUE, alpha=0.4, linewidth=1.2)
