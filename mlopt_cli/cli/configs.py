@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from mlopt_cli.cli.conduct import plain_warnings
 from mlopt_cli.cli.options import DEFAULT_CONFIG, ConfigFile, Seed, Set, Workers, load
 
 
@@ -45,7 +46,8 @@ def check(
 
     from mlopt_cli.experiments.check_model import check_model
 
-    findings = check_model(loaded, workers=workers)
+    with plain_warnings():
+        findings = check_model(loaded, workers=workers)
     for finding in findings:
         print(f"{'ok' if finding.ok else '!!'}  {finding.question} {finding.answer}")
         if finding.advice:

@@ -32,9 +32,7 @@ Policy = Annotated[
 ]
 Policies = Annotated[
     list[str],
-    Argument(
-        metavar="POLICY...", help="Policy files, run directories, or the names of plain policies."
-    ),
+    Argument(metavar="POLICY...", help="Policy files, or run directories."),
 ]
 Data = Annotated[
     Path | None,

@@ -67,6 +67,8 @@ class PlainLines:
         self._stage = ""
 
     def __call__(self, progress: Progress) -> None:
+        if progress == Progress():
+            return
         self._pace.note(progress)
         now = self._clock()
         if not self._stage and progress.run_dir:

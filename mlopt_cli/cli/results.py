@@ -1,9 +1,12 @@
 """Results on standard output. They are plain text, so no text of a user's is ever markup."""
 
 import json
-import math
-from collections.abc import Sequence
+import shutil
+import sys
+import textwrap
 from typing import TYPE_CHECKING
+
+from mlopt_cli.report.page import Page, Table, with_error
 
 if TYPE_CHECKING:
     from mlopt_cli.store.run import Run
@@ -14,30 +17,60 @@ def print_json(value: object) -> None:
 
 
 def print_run(run: "Run") -> None:
-    for key, value in run.summary.items():
-        print(f"{key}: {value}")
+    """The answer, what qualifies it, the main tables, and where the rest is."""
+    from mlopt_cli.store.directory import REPORT
+
+    page = _page(run)
+    for table in page.key_tables:
+        print_table(table)
+        print()
+    _print_paragraph(page.answer)
+    for warning in page.warnings:
+        _print_paragraph(f"Warning: {warning}")
+    report = run.directory / REPORT
+    print(f"\nReport: {report}" if report.exists() else f"\nRun: {run.directory}")
 
 
-def figure(value: float | None, error: float | None) -> str:
-    """A value to the second digit of its standard error."""
-    if value is None:
-        return ""
-    if not error or abs(value) >= 1e9:
-        return f"{value:.6g}" + (f" ± {error:.2g}" if error else "")
-    digits = min(max(1 - math.floor(math.log10(error)), 0), 9)
-    return f"{value:.{digits}f} ± {error:.{digits}f}"
-
-
-def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> None:
-    """Text to the left and numbers to the right. Nothing is cut off, so a path can be copied."""
-    lines = [[_printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+def print_table(table: Table) -> None:
+    """Nothing is cut off or folded, so a path can be copied and a log searched."""
+    lines = [[_printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=False)]
+    if table.title:
+        print(_printable(table.title))
     for line in lines:
         cells = (
-            cell.ljust(width) if column < text_columns else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
+            cell.ljust(width) if column < table.text_columns else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(line, widths, strict=False))
         )
-        print("  ".join(cells).rstrip())
+        print(("  " if table.title else "") + "  ".join(cells).rstrip())
+    if table.note:
+        _print_paragraph(table.note, indent="  ")
+
+
+def figures(objective: float | None, error: float | None, simulations: int | None) -> list[str]:
+    """The last two cells of a run's row. What is not known stays empty."""
+    return [
+        "" if objective is None else with_error(objective, error),
+        "" if simulations is None else f"{simulations:,}",
+    ]
+
+
+def _page(run: "Run") -> Page:
+    try:
+        from mlopt_cli.report.describe import describe
+
+        return describe(run)
+    except Exception:  # drawing the report has failed likewise, and has said why
+        rows = [[key, json.dumps(value)] for key, value in run.summary.items()]
+        return Page("The result is stored.", key_tables=[Table("", ["key", "value"], rows, "", 2)])
+
+
+def _print_paragraph(text: str, indent: str = "") -> None:
+    width = min(shutil.get_terminal_size().columns, 100) if sys.stdout.isatty() else sys.maxsize
+    lines = textwrap.wrap(
+        _printable(text), width - len(indent), break_long_words=False, break_on_hyphens=False
+    )
+    print(*(indent + line for line in lines), sep="\n")
 
 
 def _printable(text: str) -> str:

@@ -7,11 +7,12 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from mlopt_cli.cli.conduct import conduct
+from mlopt_cli.cli.conduct import conduct, plain_warnings
 from mlopt_cli.cli.interrupts import tell
 from mlopt_cli.cli.options import Json, Quiet, RunDirectory, Scheduler, Workers
-from mlopt_cli.cli.results import figure, print_json, print_table
+from mlopt_cli.cli.results import figures, print_json, print_table
 from mlopt_cli.errors import InputError
+from mlopt_cli.report.page import Table
 
 Folders = Annotated[
     list[Path] | None,
@@ -54,11 +55,16 @@ def list_runs(folders: Folders = None, as_json: Json = False) -> None:
         return
     header = ["run", "kind", "state", "model", "objective", "simulations"]
     rows = [
-        [e.run_dir, e.kind or "", e.state, e.model or "", figure(e.objective, e.standard_error),
-         "" if e.simulations is None else f"{e.simulations:,}"]
+        [
+            e.run_dir,
+            e.kind or "",
+            e.state,
+            e.model or "",
+            *figures(e.objective, e.standard_error, e.simulations),
+        ]
         for e in entries
-    ]  # fmt: skip
-    print_table(header, rows, text_columns=4)
+    ]
+    print_table(Table("", header, rows, text_columns=4))
     for error in filter(None, (e.error for e in entries)):
         tell(f"warning: {error}")
 
@@ -71,7 +77,8 @@ def report(folders: Folders = None, quiet: Quiet = False, as_json: Json = False)
     for folder in folders or ():
         if not find_runs([folder]):
             raise InputError(f"{folder} is not a run and holds none; 'mlopt list' shows the runs")
-    drawn = redraw(folders or (), lambda path: None if quiet else tell(f"drawing {path}"))
+    with plain_warnings():
+        drawn = redraw(folders or (), lambda path: None if quiet else tell(f"drawing {path}"))
     for error in drawn.errors:
         tell(f"error: {error}")
     if as_json:
@@ -107,7 +114,8 @@ def export(
     from mlopt_cli.store.run import Run
 
     stored = Run(run)
-    files = export(stored, out, replay, ensemble, run_model)
+    with plain_warnings():
+        files = export(stored, out, replay, ensemble, run_model)
     if as_json:
         print_json({"run_dir": str(stored.directory), "files": list(map(str, files))})
     elif files:

@@ -21,8 +21,9 @@ from mlopt_cli.cli.options import (
     overrides,
 )
 from mlopt_cli.cli.progress import display
-from mlopt_cli.cli.results import figure, print_json, print_table
+from mlopt_cli.cli.results import figures, print_json, print_table
 from mlopt_cli.experiments.vary import as_overrides
+from mlopt_cli.report.page import Table
 
 if TYPE_CHECKING:
     from mlopt_cli.experiments.sweep_plan import Job
@@ -93,10 +94,8 @@ def _words(job: "Job", config: Path, given: list[str]) -> list[str]:
 
 def _print_rows(rows: list[dict[str, Any]]) -> None:
     header = ["job", *rows[0]["values"], "seed", "state", "objective", "simulations"]
-    cells = [
-        [str(row["index"]), *row["values"].values(), str(row["seed"]), row["state"],
-         figure(row["objective"], row["standard_error"]),
-         "" if row["simulations"] is None else f"{row['simulations']:,}"]
-        for row in rows
-    ]  # fmt: skip
-    print_table(header, cells, text_columns=len(header) - 2)
+    cells = []
+    for row in rows:
+        words = [str(row["index"]), *row["values"].values(), str(row["seed"]), row["state"]]
+        cells.append(words + figures(row["objective"], row["standard_error"], row["simulations"]))
+    print_table(Table("", header, cells, text_columns=len(header) - 2))

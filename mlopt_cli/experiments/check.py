@@ -5,6 +5,8 @@ from pathlib import Path
 from mlopt_cli.config.load import explain
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError, SettingError
+from mlopt_cli.models.external.program import find_program
+from mlopt_cli.models.external.settings import CommandSettings, PythonSettings
 from mlopt_cli.models.gerda.settings import GerdaSettings
 from mlopt_cli.models.ode.settings import CONTROLS
 from mlopt_cli.optimizers.settings import Algorithm
@@ -20,6 +22,7 @@ def check(config: Config, good_worlds: set[str] | None = None) -> None:
         lambda: check_coarse(config),
         lambda: _check_fit_run(getattr(config.model, "rates", None), "model.rates"),
         lambda: _check_fit_run(config.coarse.rates, "coarse.rates"),
+        lambda: _check_program(config),
         lambda: _check_world(config, set() if good_worlds is None else good_worlds),
     )
     mistakes = []
@@ -63,6 +66,11 @@ def _check_fit_run(rates: object, key: str) -> None:
         from mlopt_cli.experiments.study import resolve_rates
 
         resolve_rates(rates, key)
+
+
+def _check_program(config: Config) -> None:
+    if isinstance(config.model, PythonSettings | CommandSettings):
+        find_program(config.model, "model")
 
 
 def _check_world(config: Config, good: set[str]) -> None:

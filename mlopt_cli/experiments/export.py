@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mlopt_cli.arrays import Arrays
 from mlopt_cli.errors import InputError
-from mlopt_cli.experiments.replay import groups, replay
+from mlopt_cli.experiments.replay import RESULT, groups, replay
 from mlopt_cli.inputs.table import write_table
 from mlopt_cli.sampling.ensemble import QUANTILES
 from mlopt_cli.store.directory import replacing, storage_errors
@@ -23,11 +23,11 @@ _STEP = (
 _ENTRY = ("control", "interval", "start_day", "end_day", "value")
 _LEVELS = tuple(f"q{round(100 * level):02}" for level in QUANTILES)
 _HEADERS = {
-    "policy.csv": ("group", *_ENTRY),
+    "policy.csv": ("group", "name", *_ENTRY),
     "iterates.csv": ("group", "step", *_STEP),
     "iterate_policies.csv": ("group", "step", *_ENTRY, "gradient"),
-    "trajectories.csv": ("group", "series", "day", "mean", "sd", *_LEVELS),
-    "totals.csv": ("group", "total", "mean", "standard_error", "runs"),
+    "trajectories.csv": ("group", "name", "series", "day", "mean", "sd", *_LEVELS),
+    "totals.csv": ("group", "name", "total", "mean", "standard_error", "runs"),
     "replays.csv": ("sample", "series", "day", "value"),
 }
 
@@ -93,11 +93,21 @@ def _entries(run: Run) -> Iterator[tuple[tuple[int, int], tuple[object, ...]]]:
             yield (row, column), (control, column + 1, start, end)
 
 
+def _name(run: Run, ensemble: str) -> str:
+    """What the report calls the policy of an ensemble: `result`, or its name among several."""
+    parent, _, number = ensemble.rpartition("/ensembles/")
+    if parent and f"{parent}/names" in run:
+        return str(run[f"{parent}/names"][int(number)])
+    return ensemble.removesuffix("/ensemble").replace("steps/ensembles/", "step ")
+
+
 def _policies(run: Run) -> Rows:
-    scored = dict(groups(run.tree, "policy", "objective", "ensemble"))
-    for path in sorted(scored, key=lambda path: path != "result"):
-        for place, labels in _entries(run):
-            yield path, *labels, scored[path]["policy"][place]
+    """The result alone, where there is one. The policies of steps have a table of their own."""
+    ensembles = dict(groups(run.tree, "policy", "stream_key"))
+    for path in [RESULT] if RESULT in ensembles else ensembles:
+        if "steps/" not in path:
+            for place, labels in _entries(run):
+                yield path, _name(run, path), *labels, ensembles[path]["policy"][place]
 
 
 def _iterates(run: Run) -> Rows:
@@ -119,14 +129,14 @@ def _trajectories(run: Run) -> Rows:
             columns = ensemble["mean"][index], ensemble["sd"][index]
             quantiles = ensemble["quantiles"][:, index]
             for row in zip(run["problem/days"], *columns, *quantiles, strict=True):
-                yield path, series, *row
+                yield path, _name(run, path), series, *row
 
 
 def _totals(run: Run) -> Rows:
     names = ("totals", "total_mean", "total_standard_error")
     for path, ensemble in groups(run.tree, "runs", *names):
         for row in zip(*(ensemble[name] for name in names), strict=True):
-            yield path, *row, ensemble["runs"]
+            yield path, _name(run, path), *row, ensemble["runs"]
 
 
 def _replays(run: Run, outcomes: Arrays) -> Rows:

@@ -7,7 +7,9 @@ from mlopt_cli.errors import InputError
 from mlopt_cli.inputs.wording import quote, suggest
 from mlopt_cli.store.directory import storage_errors
 
-KINDS = ("gerda", "habm", "ode")
+_OUTSIDE = ("python", "command")
+KINDS = ("gerda", "habm", "ode", *_OUTSIDE)
+_EXAMPLE = "my_model.py"
 
 
 def init(path: Path, model: str = "gerda") -> list[Path]:
@@ -15,6 +17,9 @@ def init(path: Path, model: str = "gerda") -> list[Path]:
     if model not in KINDS:
         raise InputError(f"--model {quote(model)} is unknown; {suggest(model, KINDS)}")
     files = {path: _starter(f"{model}.yaml") + _starter("common.yaml")}
+    if model in _OUTSIDE:
+        files[path] = files[path].replace("simulations: 20000", "simulations: 5000 ")
+        files[path.with_name(_EXAMPLE)] = _starter(_EXAMPLE)
     for file in files:
         if file.exists() or file.is_symlink():
             raise InputError(f"{file} exists, and init never overwrites; name another path")

@@ -11,7 +11,7 @@ from mlopt_cli.errors import InputError
 from mlopt_cli.experiments import sources
 from mlopt_cli.experiments.resume import stored_config, stored_study
 from mlopt_cli.experiments.study import Study
-from mlopt_cli.inputs.wording import listing, quote, suggest
+from mlopt_cli.inputs.wording import quote, suggest
 from mlopt_cli.models.base import Detail
 from mlopt_cli.sampling import streams
 from mlopt_cli.sampling.engine import Engine, assemble
@@ -21,7 +21,7 @@ from mlopt_cli.store.hdf5 import Tree
 from mlopt_cli.store.run import Run
 
 _BUILT_IN = ("ode", "habm", "gerda")
-_RESULT = "result/ensemble"
+RESULT = "result/ensemble"
 
 
 def replay(
@@ -63,7 +63,7 @@ def _ensemble(run: Run, path: str | None) -> tuple[str, Tree]:
     if not stored:
         raise InputError(f"{run.directory} holds no ensemble, so there is nothing to replay")
     if path is None:
-        path = _RESULT if _RESULT in stored else next(iter(stored))
+        path = RESULT if RESULT in stored else next(iter(stored))
     if (path := path.strip("/")) not in stored:
         raise InputError(f"{run.directory} has no ensemble {quote(path)}; {suggest(path, stored)}")
     return path, stored[path]
@@ -87,7 +87,7 @@ def _study(run: Run, run_model: bool) -> Study:
     study = stored_study(run, config)
     if changed := sources.changed_model(run, study):
         raise InputError(
-            f"cannot replay {run.directory}: the model has changed ({listing(changed, 5)}); "
+            f"cannot replay {run.directory}: the model has changed ({', '.join(changed[:5])}); "
             "restore it"
         )
     return study

@@ -167,20 +167,23 @@ def _plan_again(
     source = config.coarse.rates
     if isinstance(source, Path) and not source.exists() and "inputs/coarse_rates" in run:
         config = with_overrides(config, {"coarse.rates": run["inputs/coarse_rates"]})
-    study = stored_study(run, config)
-    with explained(config):
-        _refuse(run, "the world" if study.world else "the rates", sources.changed_world(run, study))
+    try:
+        study = stored_study(run, config)
+        _refuse("the world" if study.world else "the rates", sources.changed_world(run, study))
         if not allow_changed_model:
-            remedy = " If the model still gives the same answers, add --allow-changed-model"
-            _refuse(run, "the model", sources.changed_model(run, study), remedy)
-        plan = make_plan(run.kind, study, arguments)
-    _refuse(run, "the data", sources.changed_inputs(run, plan.inputs))
+            remedy = ". If the model still gives the same answers, add --allow-changed-model"
+            _refuse("the model", sources.changed_model(run, study), remedy)
+        with explained(config):
+            plan = make_plan(run.kind, study, arguments)
+        _refuse("its input", sources.changed_inputs(run, plan.inputs))
+    except InputError as error:
+        raise InputError(f"cannot resume {run.directory}: {error}") from error
     return study, plan
 
 
-def _refuse(run: Run, what: str, changed: list[str], remedy: str = "") -> None:
+def _refuse(what: str, changed: list[str], remedy: str = "") -> None:
     if changed:
         raise InputError(
-            f"cannot resume {run.directory}: {what} changed since it began ({listing(changed, 5)})"
-            f"; restore that, or start a new run.{remedy}"
+            f"{what} changed since the run began ({', '.join(changed[:5])}); restore that, or "
+            f"start a new run{remedy}"
         )

@@ -55,11 +55,17 @@ def changed_files(run: Run, config: Config) -> list[str]:
 
 
 def changed_inputs(run: Run, inputs: Tree) -> list[str]:
-    """The names of the stored inputs that now read differently."""
-    return [
+    """The stored inputs that now read differently, and the files that may be the cause."""
+    changed = [
         name.replace("_", " ")
         for name, stored in run["inputs"].items()
         if name in inputs and not hdf5.same(stored, inputs[name])
+    ]
+    # Only if they read differently: a file may have been saved again, with other line ends.
+    return changed and changed + [
+        copy["path"]
+        for copy in run["sources/files"].values()
+        if (path := Path(copy["path"])).is_file() and path.read_bytes() != copy["content"].tobytes()
     ]
 
 

@@ -15,7 +15,6 @@ from mlopt_cli.experiments.resume import resume
 from mlopt_cli.experiments.sweep_jobs import note_failure, noted_failure, run_side_by_side
 from mlopt_cli.experiments.sweep_plan import Job, Sweep
 from mlopt_cli.inputs.table import write_table
-from mlopt_cli.inputs.wording import listing
 from mlopt_cli.sampling.workers import default_workers
 from mlopt_cli.store.directory import REPORT, storage_errors, write_file
 from mlopt_cli.store.run import Run
@@ -64,7 +63,7 @@ def _is_done(job: Job) -> bool:
         return False
     if changed := sources.changed_files(Run(job.directory), job.config):
         warnings.warn(
-            f"{job.directory} is skipped as finished, but {listing(changed, 3)} changed since; "
+            f"{job.directory} is skipped as finished, but {changed[0]} changed since; "
             "remove that directory to have the job done again",
             stacklevel=1,
         )
@@ -86,7 +85,7 @@ def _here(job: Job, options: Resources) -> str | None:
 
     try:
         if job.has_begun:
-            resume(job.directory, **options)
+            resume(job.directory, allow_changed_model=job.has_no_samples, **options)
         else:
             optimize(job.config, out=job.directory, **options)
     except MloptError as error:

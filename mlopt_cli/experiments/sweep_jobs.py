@@ -64,6 +64,7 @@ def _start(job: Job, flags: list[str]) -> subprocess.Popen[bytes]:
     directory = str(job.directory.absolute())
     begin = ["optimize", str(config.absolute()), "--out", directory]
     words = ["resume", directory] if job.has_begun else begin
+    words += ["--allow-changed-model"] if job.has_no_samples else []
     with storage_errors(log), log.open("wb") as stream:
         return subprocess.Popen(
             [sys.executable, "-P", "-m", "mlopt_cli", *words, *flags, "--quiet", "--json"],

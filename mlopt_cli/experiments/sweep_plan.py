@@ -9,8 +9,10 @@ from mlopt_cli.config.load import dump_config, with_overrides
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError
 from mlopt_cli.experiments.check import check
+from mlopt_cli.experiments.listing import entry
 from mlopt_cli.experiments.vary import MAX_COMBINATIONS, Combination, as_overrides, combinations
 from mlopt_cli.store.directory import RECORD, RUNS, slug
+from mlopt_cli.store.journal import journals
 
 _MOST_REPORTED = 10
 
@@ -29,6 +31,12 @@ class Job:
     @property
     def has_begun(self) -> bool:
         return (self.directory / RECORD).exists()
+
+    @property
+    def has_no_samples(self) -> bool:
+        """Its model failed at once. Nothing could be mixed up if that has been mended since."""
+        sizes = [path.stat().st_size for path in journals(self.directory)]
+        return sizes == [0] and entry(self.directory).simulations is None
 
 
 @dataclass(frozen=True, eq=False)

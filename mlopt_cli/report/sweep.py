@@ -1,0 +1,79 @@
+"""The summary of a sweep: a page over its jobs' rows, with links to their reports."""
+
+import urllib.parse
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mlopt_cli.report import style
+from mlopt_cli.report.page import Z95, Page, Plot, Table, counted, number, with_error
+from mlopt_cli.report.write import write_page
+from mlopt_cli.store.directory import REPORT
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Row = dict[str, Any]
+
+_MOST_DRAWN = 60
+
+
+def write_sweep(name: str, rows: Sequence[Row], path: Path) -> None:
+    """`rows` are those that `sweep --json` prints. The jobs' directories lie beside `path`."""
+    states = Counter(row["state"] for row in rows)
+    tally = ", ".join(f"{count:,} {state}" for state, count in states.items())
+    page = Page(
+        f"The sweep has {counted(len(rows), 'job')}: {tally}.",
+        warnings=[f"Job {row['index']} failed: {row['error']}" for row in rows if row["error"]],
+        key_tables=[_jobs(rows, path.parent)],
+    )
+    by_values = defaultdict(list)
+    for row in rows:
+        if row["state"] == "finished":
+            by_values[", ".join(row["values"].values()) or "the config"].append(row)
+    if 0 < len(by_values) <= _MOST_DRAWN:
+        keys = ", ".join(rows[0]["values"])
+        caption = "A mark for each seed, with the 95% interval of its score."
+        draw, height = partial(_draw, by_values, keys), 1.2 + 0.3 * len(by_values)
+        page.plots.append(Plot("objectives", "The best objective found", caption, draw, height))
+    write_page(page, path, name, ["mlopt sweep"])
+
+
+def _jobs(rows: Sequence[Row], folder: Path) -> Table:
+    words = ["Job", *rows[0]["values"], "Seed", "State", "Stopped by"]
+    reports = [Path(Path(row["run_dir"]).name, REPORT) for row in rows]
+    return Table(
+        "Jobs",
+        [*words, "Objective", "With no policy", "Simulations"],
+        [_cells(row) for row in rows],
+        text_columns=len(words),
+        links=[urllib.parse.quote(r.as_posix()) if (folder / r).exists() else "" for r in reports],
+    )
+
+
+def _cells(row: Row) -> list[str]:
+    words = [str(row["index"]), *row["values"].values(), str(row["seed"]), row["state"]]
+    if row["state"] != "finished":
+        return [*words, "", "", "", ""]
+    objective = with_error(row["objective"], row["standard_error"])
+    baseline = number(row["baseline_objective"])
+    return [*words, row["stop_reason"], objective, baseline, f"{row['simulations']:,}"]
+
+
+def _draw(by_values: dict[str, list[Row]], keys: str, figure: "Figure") -> None:
+    axes = figure.subplots()
+    for place, rows in enumerate(by_values.values()):
+        axes.errorbar(
+            [row["objective"] for row in rows],
+            [place + 0.6 * ((i + 0.5) / len(rows) - 0.5) for i in range(len(rows))],
+            xerr=[Z95 * row["standard_error"] for row in rows],
+            fmt="o",
+            markersize=4,
+            color=style.BLUE,
+        )
+    axes.set_yticks(range(len(by_values)), [style.plain(label) for label in by_values])
+    axes.set_ylim(len(by_values) - 0.5, -0.5)
+    axes.set_xlabel("Objective (lower is better)")
+    axes.set_title(style.plain(keys, 80))
