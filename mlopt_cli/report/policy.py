@@ -1,6 +1,7 @@
 """Policies as tables and plots. `problem` and `certainty` are those groups of the record."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,10 +32,10 @@ def policy_table(
 ) -> Table:
     pinned = problem["lower"] == problem["upper"]
     vague = ~pinned & ~certainty["determined"].astype(bool) if certainty else np.zeros_like(pinned)
-    cells = np.where(vague, "~", np.where(pinned, "=", "")).astype(object)
+    cells = np.where(vague, "* ", np.where(pinned, "= ", "")).astype(object)
     cells += _levels(problem, policy)
     notes = [
-        (vague.any(), "~ Not well determined: quite different values may do as well."),
+        (vague.any(), "* Not well determined: quite different values may do as well."),
         (pinned.any(), "= Pinned by the config."),
         (has_tail(problem), "The last values hold on through the tail."),
     ]
@@ -43,7 +44,8 @@ def policy_table(
 
 
 def range_table(problem: Tree, certainty: Tree) -> Table:
-    cells = _levels(problem, certainty["low"]) + " to " + _levels(problem, certainty["high"])
+    low, high = _levels(problem, certainty["low"]), _levels(problem, certainty["high"])
+    cells = np.where(low == high, low, low + " to " + high)
     cells[problem["lower"] == problem["upper"]] = "pinned"
     note = "Each range holds that entry of the local optimum with 95% confidence."
     return _by_interval("Where the optimum lies", problem, cells, note)
@@ -126,7 +128,7 @@ def _levels(problem: Tree, values: Floats) -> np.ndarray:
 def _by_interval(title: str, problem: Tree, cells: np.ndarray, note: str) -> Table:
     """Controls run across, unless there are many and the intervals are fewer."""
     days, names = problem["boundaries_days"], problem["controls"]
-    spans = [f"{start:g} to {end:g}" for start, end in zip(days, days[1:], strict=False)]
+    spans = [f"{start:g} to {end:g}" for start, end in pairwise(days)]
     if len(names) > max(len(spans), 5):
         rows = [[name, *row] for name, row in zip(names, cells, strict=True)]
         return Table(title, ["Control", *(f"Days {span}" for span in spans)], rows, note)

@@ -1,5 +1,6 @@
 """Scored policies side by side. A score is a group of the record such as `result`."""
 
+import math
 from collections.abc import Mapping
 
 from mlopt_cli.report.page import UNKNOWN, Table, chance, number, with_error, with_interval
@@ -47,7 +48,7 @@ def outcome_tables(scores: Mapping[str, Tree]) -> list[Table]:
     names = [n for n in OUTCOMES if n in counted] + [n for n in counted if n not in OUTCOMES]
     if not names:
         return []
-    rows = [[OUTCOMES.get(n, n), *(outcome(s, n) for s in scores.values())] for n in names]
+    rows = [[outcome_name(n), *(outcome(s, n) for s in scores.values())] for n in names]
     note = "Over the whole simulated time"
     if people := population(ensemble):
         note += f", among {number(people)} people"
@@ -58,6 +59,10 @@ def outcome_tables(scores: Mapping[str, Tree]) -> list[Table]:
     return [Table("Outcomes", ["Outcome", *map(_heading, scores)], rows, note)]
 
 
+def outcome_name(name: str) -> str:
+    return OUTCOMES.get(name, name.replace("infections_in_", "Infections by place: "))
+
+
 def outcome(score: Tree, name: str) -> str:
     ensemble = score["ensemble"]
     if name not in ensemble["totals"]:
@@ -65,7 +70,7 @@ def outcome(score: Tree, name: str) -> str:
     row = ensemble["totals"].index(name)
     mean, error = ensemble["total_mean"][row], ensemble["total_standard_error"][row]
     if name != "over_capacity":
-        return with_interval(mean, error, least=0 if name in OUTCOMES else float("-inf"))
+        return with_interval(mean, error, least=0 if outcome_name(name) != name else -math.inf)
     return f"{mean:.0%}" if is_exact(score) else chance(mean, ensemble["runs"])
 
 

@@ -10,6 +10,7 @@ from mlopt_cli.store.hdf5 import Tree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 STOP_REASONS = {
@@ -71,13 +72,10 @@ def search_plots(steps: Tree, result: Tree | None) -> list[Plot]:
         if has_bound:
             shown = steps["accepted"] & (steps["gap_bound"] > 0)
             every[1].plot(x[shown], steps["gap_bound"][shown], "o-", markersize=3.5)
-            every[1].set_title("Bound on the distance to the local optimum (95%)")
-            every[1].set_ylabel("Objective")
+            every[1].set_title("Bound on the objective's distance to the local optimum (95%)")
+            every[1].set_ylabel("Distance")
             scale(every[1], steps["gap_bound"][shown])
-        every[-1].set_xlabel("Steps" if by_step else "Simulations used")
-        every[-1].set_xlim(0, 1.03 * max(x[-1], 1))
-        every[-1].locator_params(axis="x", integer=True)
-        every[-1].xaxis.set_major_formatter("{x:,.0f}")
+        _effort_axis(every[-1], x, "Steps" if by_step else "Simulations used")
         style.top_legend(figure)
 
     caption = "The search's own estimates, with 95% intervals where they are random."
@@ -89,16 +87,36 @@ def search_plots(steps: Tree, result: Tree | None) -> list[Plot]:
 
 def scale(axes: "Axes", values: np.ndarray) -> None:
     """Make the y axis logarithmic if the values call for it, with ticks as plain numbers."""
-    values = values[np.isfinite(values)]
-    if values.size and values.max() > _WIDE * values.min() > 0:
-        from matplotlib.ticker import LogLocator, NullLocator
-
+    if _is_wide(values):
         axes.set_yscale("log")
-        few_decades = values.max() < 100 * values.min()
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,)))
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_locator(NullLocator())
-        axes.set_ylabel(f"{axes.get_ylabel()} (log scale)")
+        _log_ticks(axes.yaxis, values, "{x:,g}")
+
+
+def _effort_axis(axes: "Axes", x: np.ndarray, label: str) -> None:
+    axes.set_xlabel(label)
+    if _is_wide(x):
+        axes.set_xscale("log")
+        axes.set_xlim(x[0] / 1.1, x[-1] * 1.15)
+        _log_ticks(axes.xaxis, x, "{x:,.0f}")
+    else:
+        axes.set_xlim(-0.01 * max(x[-1], 1), 1.05 * max(x[-1], 1))
+        axes.locator_params(axis="x", integer=True)
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+
+
+def _is_wide(values: np.ndarray) -> bool:
+    finite = values[np.isfinite(values)]
+    return bool(finite.size and finite.max() > _WIDE * finite.min() > 0)
+
+
+def _log_ticks(axis: "Axis", values: np.ndarray, form: str) -> None:
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    few_decades = np.nanmax(values) < 200 * np.nanmin(values)
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,)))
+    axis.set_major_formatter(form)
+    axis.set_minor_locator(NullLocator())
+    axis.set_label_text(f"{axis.get_label_text()} (log scale)")
 
 
 def _objective(axes: "Axes", x: np.ndarray, steps: Tree, result: Tree | None) -> None:
