@@ -34,6 +34,10 @@ _LOOKS: dict[str, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
     "legend.columnspacing": 1.4,
+    "xtick.bottom": False,  # the grid marks the places
+    "ytick.left": False,
+    "xtick.major.size": 1,
+    "ytick.major.size": 1,
     "xtick.labelsize": 9,
     "ytick.labelsize": 9,
     "image.cmap": style.COLOUR_MAP,

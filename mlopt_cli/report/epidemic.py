@@ -43,8 +43,9 @@ def epidemic_plots(problem: Tree, ensembles: Mapping[str, Tree]) -> list[Plot]:
                 course(axes, problem, ensemble, name, label, index)
             _capacity(axes, problem, first, name)
             axes.set_title(style.plain(title, 32))
-            axes.set_ylabel("People")
             axes.set_ylim(0, max(axes.get_ylim()[1], 1e-3))
+        for axes in every[::columns]:
+            axes.set_ylabel("People")
         style.time_axis(every, problem["days"][-1], problem["horizon_days"], columns)
         style.top_legend(figure)
 

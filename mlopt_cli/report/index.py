@@ -75,10 +75,13 @@ def _answer(named: Named, problems: list[Named]) -> str:
     largest = max(problems, key=len, default={})
     if len(largest) < 2:
         return f"{text}. No two of them have scored a policy for the same problem."
-    name, best = next(iter(largest.items()))
+    (name, best), (_, second), *_ = largest.items()
+    lead = second["result/objective"] - best["result/objective"]
+    noise = Z95 * np.hypot(best["result/standard_error"], second["result/standard_error"])
+    doubt = ", though chance could explain its lead" if lead < noise else ""
     return (
         f"{text}. Of the {len(largest):,} that solve problem {problems.index(largest) + 1}, "
-        f"{name} has the lowest objective: {objective_of(best['result'])}."
+        f"{name} has the lowest objective: {objective_of(best['result'])}{doubt}."
     )
 
 

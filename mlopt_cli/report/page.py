@@ -54,7 +54,7 @@ def number(value: float | None, digits: int = 4) -> str:
         return UNKNOWN
     if 10 ** (digits - 1) <= abs(value) < 1e9:
         return f"{value:,.0f}"
-    return f"{value + 0.0:.{digits}g}"
+    return f"{value:z,.{digits}g}"
 
 
 def with_error(value: float | None, error: float | None) -> str:

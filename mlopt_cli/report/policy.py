@@ -71,12 +71,13 @@ def policy_plot(problem: Tree, policy: Floats, certainty: Tree | None = None) ->
 
 def policies_plot(name: str, title: str, problem: Tree, policies: Mapping[str, Floats]) -> Plot:
     """Several policies of one problem, by their labels."""
-    legend = -(-(len(policies) + 2) // 2)
+    legend = -(-(len(policies) + 1 + has_tail(problem)) // 2)
 
     def draw(figure: "Figure") -> None:
         for row, axes in enumerate(control_panels(figure, problem, legend)):
             for index, (label, policy) in enumerate(policies.items()):
                 looks = style.line(index) | {"label": style.plain(label, 40)}
+                looks["linewidth"] = 3.2 - 2 * (index + 1) / len(policies)  # so none is hidden
                 style.steps(axes, problem["boundaries_days"], policy[row], **looks)
         style.top_legend(figure, 2)
 
@@ -93,8 +94,9 @@ def control_panels(figure: "Figure", problem: Tree, legend: int = 1) -> list["Ax
         for bound in bounds:
             style.steps(axes, boundaries, bound, color=style.GREY, lw=0.9, ls=":", label="bounds")
         axes.set_title(style.plain(name, 64 // columns))
-        axes.set_ylabel("Level")
         axes.margins(y=0.08)
+    for axes in every[::columns]:
+        axes.set_ylabel("Level")
     style.time_axis(every, boundaries[-1], problem["horizon_days"], columns)
     return every
 

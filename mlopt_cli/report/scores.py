@@ -23,8 +23,14 @@ OBJECTIVE = (
 
 
 def is_exact(score: Tree) -> bool:
-    """Whether the model is deterministic, and so was run once."""
+    """Whether the model was run once, as a deterministic one is, so that no error is known."""
     return bool(score["samples"] == 1 and score["standard_error"] == 0)
+
+
+def single_run_words(model: str) -> str:
+    if model == "ode":
+        return "The model is deterministic, so its scores have no sampling error."
+    return "A score is that of one simulation. If the model is random, its error is unknown."
 
 
 def objective_of(score: Tree) -> str:

@@ -20,7 +20,8 @@ WIDTH = 7.0
 """In inches."""
 
 _DASHES = ("-", "--", ":", "-.")
-_LEFT, _RIGHT, _TOP, _BOTTOM, _ACROSS, _DOWN = 0.8, 0.15, 0.3, 0.52, 0.7, 0.42
+_LEFT, _RIGHT, _TOP, _BOTTOM, _ACROSS, _DOWN = 0.78, 0.22, 0.3, 0.52, 0.7, 0.42
+_X_LABEL, _Y_LABEL = 0.27, 0.56
 _LEGEND_ROW = 0.24
 
 
@@ -44,7 +45,7 @@ def plain(text: object, width: int = 48) -> str:
 def panels(figure: "Figure", count: int = 1, columns: int = 1, legend: int = 1) -> list["Axes"]:
     """Axes on one x scale, with room above for `legend` rows of `top_legend`.
 
-    The margins are fixed, which takes half the time of the layout that other figures get.
+    Margins and labels have fixed places, which spares measuring every tick again and again.
     """
     figure.set_layout_engine("none")
     width, height = figure.get_size_inches()
@@ -57,8 +58,11 @@ def panels(figure: "Figure", count: int = 1, columns: int = 1, legend: int = 1) 
         left = _LEFT + column * (each_width + _ACROSS)
         bottom = height - top - each_height - row * (each_height + _DOWN)
         box = left / width, bottom / height, each_width / width, each_height / height
-        made.append(figure.add_axes(box, sharex=made[0] if made else None))
-        made[-1].tick_params(labelbottom=index >= count - columns)
+        axes = figure.add_axes(box, sharex=made[0] if made else None)
+        axes.tick_params(labelbottom=index >= count - columns)
+        axes.xaxis.set_label_coords(0.5, -_X_LABEL / each_height)
+        axes.yaxis.set_label_coords(-_Y_LABEL / each_width, 0.5)
+        made.append(axes)
     return made
 
 

@@ -112,3 +112,10 @@ def test_describing_needs_no_matplotlib(optimised):
         "describe(Run(sys.argv[1])); sys.exit('matplotlib' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, optimised.directory], check=True)
+
+
+@pytest.mark.parametrize(("model", "deterministic"), [("ode", True), ("habm", False)])
+def test_one_simulation_does_not_make_a_model_deterministic(tree, store, model, deterministic):
+    tree["result"] |= {"samples": 1, "standard_error": 0.0}
+    method = " ".join(describe(store(tree | {"model": model}, kind="simulate")).method)
+    assert ("is deterministic" in method) == deterministic

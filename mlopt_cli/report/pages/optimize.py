@@ -13,6 +13,7 @@ from mlopt_cli.report.scores import (
     objective_of,
     objective_table,
     outcome_tables,
+    single_run_words,
 )
 from mlopt_cli.report.search import coarse_tables, search_method, search_plots, stop_words
 from mlopt_cli.store.hdf5 import Tree
@@ -103,7 +104,7 @@ def _doubts(run: Run) -> list[str]:
 
 def _scoring(run: Run) -> list[str]:
     result, problem = run["result"], run["problem"]
-    paragraphs = ["The model is deterministic, so its scores have no sampling error."]
+    paragraphs = [single_run_words(run.model)]
     if not is_exact(result):
         paragraphs = [
             f"The policy found was scored on {counted(result['samples'], 'simulation')} and "

@@ -11,6 +11,7 @@ from mlopt_cli.report.scores import (
     objective_of,
     objective_table,
     outcome_tables,
+    single_run_words,
 )
 from mlopt_cli.store.hdf5 import Tree
 from mlopt_cli.store.run import Run
@@ -26,7 +27,7 @@ def page(run: Run) -> Page:
         key_tables=[policy_table(problem, policy), objective_table(problem, {label: result})],
         plots=[*epidemic_plots(problem, {label: ensemble}), policy_plot(problem, policy)],
         tables=outcome_tables({label: result}),
-        method=[OBJECTIVE, _sampling(result)],
+        method=[OBJECTIVE, _sampling(result, run.model)],
     )
 
 
@@ -40,9 +41,9 @@ def _peak(problem: Tree, ensemble: Tree) -> str:
     )
 
 
-def _sampling(result: Tree) -> str:
+def _sampling(result: Tree, model: str) -> str:
     if is_exact(result):
-        return "The model is deterministic, so its score has no sampling error."
+        return single_run_words(model)
     return (
         f"The policy was scored on {counted(result['samples'], 'simulation')}, with the seeds on "
         "which optimize scores its answer. Errors and intervals cover chance in the simulations, "
