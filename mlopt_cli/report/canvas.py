@@ -58,7 +58,7 @@ def render(plot: Plot) -> dict[str, bytes]:
         figure = Figure((style.WIDTH, plot.height), DPI, layout="constrained")
         canvas = FigureCanvasAgg(figure)
         plot.draw(figure)
-        canvas.print_png(png, pil_kwargs={"compress_level": 3})  # type: ignore[no-untyped-call]
+        canvas.print_png(png, pil_kwargs={"compress_level": 3})
         figure.set_layout_engine("none")
         figure.set_layout_engine(None)  # with any engine, even an idle one, savefig draws twice
         figure.savefig(pdf, format="pdf", metadata={"Title": plot.title, "CreationDate": None})

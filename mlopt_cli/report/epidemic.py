@@ -64,12 +64,12 @@ def epidemic_plots(problem: Tree, ensembles: Mapping[str, Tree]) -> list[Plot]:
 def course(axes: "Axes", problem: Tree, ensemble: Tree, name: str, label: str, index: int) -> None:
     """The mean of one series, in its bands."""
     row, days = ensemble["series"].index(name), problem["days"]
-    looks = {"color": style.colour(index), "linestyle": "--" if index % 2 else "-"}
-    axes.plot(days, ensemble["mean"][row], label=style.plain(label), zorder=3, **looks)
+    colour, dash = style.colour(index), "--" if index % 2 else "-"
+    axes.plot(days, ensemble["mean"][row], dash, color=colour, label=style.plain(label), zorder=3)
     if ensemble["runs"] > 1:
         quantiles = ensemble["quantiles"][:, row]
         for low, high in (quantiles[[0, -1]], quantiles[[1, -2]]):
-            style.band(axes, days, low, high, color=looks["color"], alpha=0.16)
+            style.band(axes, days, low, high, color=colour, alpha=0.16)
 
 
 def growth_warnings(problem: Tree, ensemble: Tree, optimised: bool) -> list[str]:

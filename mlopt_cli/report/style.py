@@ -92,7 +92,8 @@ def step_band(axes: "Axes", boundaries: Floats, low: Floats, high: Floats, **loo
 
 
 def band(axes: "Axes", x: Floats, low: Floats, high: Floats, **looks: Any) -> None:
-    axes.fill_between(x, low, high, **({"alpha": 0.2, "linewidth": 0} | looks))
+    looks = {"alpha": 0.2, "linewidth": 0} | looks
+    axes.fill_between(x, low, high, **looks)
 
 
 def time_axis(every: Sequence["Axes"], end: float, horizon: float, columns: int = 1) -> None:
