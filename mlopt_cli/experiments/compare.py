@@ -26,7 +26,7 @@ from mlopt_cli.store.run import Run
 
 MAX_POLICIES = 100
 MAX_VARIATIONS = 200
-_UNUSED_SECTIONS = ("name", "algorithm", "coarse", "cluster", "fit", "landscape", "convergence", "frontier")  # fmt: skip
+_UNUSED_SECTIONS = Config.model_fields.keys() - {"seed", "model", "policy", "objective", "budget"}
 _COLUMNS = ("objective", "standard_error", "health_cost", "policy_cost")
 
 

@@ -14,7 +14,7 @@ from mlopt_cli.sampling.sampler import Sampler
 from mlopt_cli.sampling.streams import derive_seed
 
 FIRST_SHARE = 1.5
-"""Of the budget, against 1 for each later point: the first fits the coarse model, and starts far."""
+"""Of the budget, against 1 for each later point: it fits the coarse model, and starts far off."""
 
 
 @dataclass(frozen=True, eq=False)

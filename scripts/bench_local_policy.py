@@ -1,0 +1,99 @@
+"""The best local policy beside the best town-wide one, for an outbreak in one neighbourhood.
+
+Both close schools, workplaces and public places week by week; the local one sets the seeded
+neighbourhood apart from the rest. Every lever's cost is linear and weighted by the visits that it
+reaches, so a closed visit has one price, wherever it is and whichever lever closes it.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from benchmarking.decisions import Bench, shown
+
+from mlopt_cli.config.load import parse_config
+from mlopt_cli.experiments.study import Study, build_study
+from mlopt_cli.models.gerda.world.build import build_world
+from mlopt_cli.models.gerda.world.world import World
+from mlopt_cli.sampling.moments import Estimate
+
+KINDS = ("school", "work", "public")
+
+
+def visits_a_day(world: World, kind: str, neighbourhoods: list[str]) -> float:
+    places = world.places
+    numbers = [places.neighbourhoods.index(name) for name in neighbourhoods]
+    reached = (places.kind == places.kinds.index(kind)) & np.isin(places.neighbourhood, numbers)
+    return float(reached[world.visits.place].sum() / 7)
+
+
+def study_of(settings: dict, world: World, areas: dict[str, list[str]], price: float) -> Study:
+    """A lever for each kind of place in each area. `price` is that of one visit by each agent."""
+    levers, costs = {}, {}
+    for kind in KINDS:
+        for area, neighbourhoods in areas.items():
+            if visits := visits_a_day(world, kind, neighbourhoods):
+                weight = price * visits / len(world.agents.age)
+                levers[f"{kind}_{area}"] = {"closes": kind, "neighbourhoods": neighbourhoods}
+                costs[f"{kind}_{area}"] = {"shape": "linear", "weight": weight}
+    config = {
+        "model": {"kind": "gerda", "world": settings, "levers": levers},
+        "policy": {"controls": {name: {"min": 0, "max": 1} for name in levers}},
+        "objective": {"costs": costs},
+    }
+    return build_study(parse_config(config), world)
+
+
+def everywhere(policy: np.ndarray, wide: Study, local: Study) -> np.ndarray:
+    """A town-wide policy, in the local levers. It must cost the same there."""
+    named = wide.problem.named(policy)
+    values = {name: named[f"{name.partition('_')[0]}_town"] for name in local.problem.controls}
+    same = local.problem.vector(values)
+    if not np.isclose(local.problem.cost(same), wide.problem.cost(policy)):
+        raise SystemExit("the same closures have different prices in the two sets of levers")
+    return same
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--buildings", type=Path, help="by default, the built-in town")
+    parser.add_argument("--outbreak", help="by default, the neighbourhood with the most agents")
+    parser.add_argument("--prices", type=float, nargs="+", default=[1, 2, 4])
+    parser.add_argument("--simulations", type=int, default=40_000, help="of each search")
+    parser.add_argument("--runs", type=int, default=10_000, help="that score each answer")
+    parser.add_argument("--workers", type=int, default=1)
+    options = parser.parse_args()
+
+    settings = {"kind": "synthetic", "choice": "nearby"}
+    if options.buildings:
+        settings |= {"kind": "buildings", "path": str(options.buildings)}
+
+    def build() -> World:
+        return build_world(
+            parse_config({"model": {"kind": "gerda", "world": settings}}).model.world
+        )
+
+    world = build()
+    names = list(world.places.neighbourhoods)
+    residents = np.bincount(world.places.neighbourhood[world.agents.home], minlength=len(names))
+    seeded = options.outbreak or names[residents.argmax()]
+    settings["outbreak"] = [seeded]
+    world, bench = build(), Bench(options.workers)
+    areas = {"seeded": [seeded], "rest": [name for name in names if name != seeded]}
+
+    print(f"The outbreak is among {residents[names.index(seeded)]} of {residents.sum()} agents.\n")
+    print("| Price | None | Town-wide | Local | Local less town-wide | Closed, town-wide | Local |")
+    print("|---|---|---|---|---|---|---|")
+    for price in options.prices:
+        wide, local = (study_of(settings, world, a, price) for a in ({"town": names}, areas))
+        best_wide, best_local = (bench.search(s, 1, options.simulations)[0] for s in (wide, local))
+        policies = [local.problem.lower, everywhere(best_wide, wide, local), best_local]
+        scores = bench.objectives(local, policies, options.runs, seed=1)
+        estimates: list[Estimate] = [*map(scores.estimate, range(3)), scores.difference(2, 1)]
+        closed = [f"{local.problem.cost(policy) / price:.1f}" for policy in policies[1:]]
+        print(f"| {' | '.join([f'{price:g}', *map(shown, estimates), *closed])} |", flush=True)
+    print("\nClosed: visits for each agent, over the horizon.")
+
+
+if __name__ == "__main__":
+    main()
