@@ -1,7 +1,35 @@
 """The `fit` section of a config."""
 
-from mlopt_cli.inputs.section import Section
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from mlopt_cli.inputs.section import ConfigPath, NonNegative, Positive, Section
+from mlopt_cli.models.ode.settings import Infected, Population
+
+GivenPolicy = Annotated[
+    Annotated[dict[str, float | tuple[float, ...]], Tag("<values>")]
+    | Annotated[ConfigPath, Tag("<file>")],
+    Discriminator(lambda value: "<file>" if isinstance(value, str | Path) else "<values>"),
+]
+"""A policy's CSV file, or for each control a value or one per interval."""
 
 
 class FitSettings(Section):
-    pass
+    data: ConfigPath | None = None
+    """A CSV of head counts over time. By default the model's own ensemble is fitted."""
+    method: Literal["auto", "unweighted", "weighted"] = "auto"
+    """`weighted` is the paper's equation (2). `auto` takes it for data that come with variances."""
+    variance_floor: Positive = 1.0
+    """For `weighted`: smaller variances, such as the zero at the start, count as this."""
+    policies: Annotated[tuple[GivenPolicy, ...], Field(min_length=1, max_length=24)] = ({},)
+    """Those under which the model is run, or the one under which the data arose."""
+    samples: Annotated[int, Field(ge=2, le=10**9)] | None = None
+    """Runs for each policy. By default a fiftieth of budget.simulations, from 20 to 1,000."""
+    population: Population | None = None
+    """The groups' sizes, where neither the model nor the data give them."""
+    infected: Infected | None = None
+    """Head counts at the start, where neither the model nor the data give them."""
+    immunity_loss: NonNegative | None = None
+    """The ODE's mu, which is not fitted. By default that of an ode or habm ensemble, else 0."""

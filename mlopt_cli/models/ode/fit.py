@@ -1,0 +1,143 @@
+"""The five rates of the two-group ODE that best match head counts over time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from mlopt_cli.arrays import Array, Floats
+from mlopt_cli.models.base import COMPARTMENTS
+from mlopt_cli.models.ode.settings import Rates
+from mlopt_cli.models.ode.sir import I_A, I_C, Sir
+from mlopt_cli.models.ode.two_groups import Epidemic
+from mlopt_cli.problem.problem import Problem
+
+SERIES = (*COMPARTMENTS, "infected")
+
+# The unknowns are all per day: the infection rates times the population, and the recovery rates.
+_GUESSES = [(0.1, 0.4, 0.1, 0.05, 0.05), (0.3, 0.1, 1.0, 0.1, 0.1), (1.0, 1.0, 1.0, 0.3, 0.3)]
+_FASTEST = 50.0
+_MOST_EVALUATIONS = 150
+_RESOLUTION = 1e-4  # no count is trusted to a smaller share of the typical one
+_UNSEEN = 1e-7  # a direction with this share of the largest sensitivity is lost in rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """What was seen under one policy."""
+
+    policy: Floats
+    days: Floats
+    series: tuple[str, ...]
+    """Names from SERIES."""
+    mean: Floats
+    variance: Floats
+    """Both of shape (series, day), with NaN where nothing is known."""
+    parts: Floats | None = None
+    """For an ensemble, the means (part, series, day) of equal, independent parts of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    rates: Rates
+    standard_errors: Floats
+    """In the order of the fields of Rates."""
+    determined: Array
+    """Whether a rate is more than two standard errors from zero."""
+    correlation: Floats
+    converged: bool
+
+
+def predict(problem: Problem, epidemic: Epidemic, policy: Floats, days: Floats) -> Floats:
+    """The ODE's head counts, a row for each of SERIES."""
+    states = Sir(problem, epidemic).states(policy, days).T
+    return np.vstack([states, states[I_A] + states[I_C]])
+
+
+def weights(counts: Counts, variance_floor: float | None) -> Floats:
+    """What multiplies each residual; zero for a count that plays no part.
+
+    Without a floor, all compartments count alike. With one, this is the paper's equation (2):
+    the infected alone, over their standard deviations. A total beside its parts is left out.
+    """
+    known = np.isfinite(counts.mean)
+    weight = known.astype(float)
+    if variance_floor is not None:
+        known &= np.isfinite(counts.variance)
+        weight = np.where(known, np.fmax(counts.variance, variance_floor) ** -0.5, 0.0)
+        is_infected = np.isin(counts.series, ["i_adults", "i_children", "infected"])
+        if weight[is_infected].any():
+            weight[~is_infected] = 0.0
+    if {"i_adults", "i_children", "infected"} <= set(counts.series):
+        adults, children, total = map(counts.series.index, ["i_adults", "i_children", "infected"])
+        weight[total, (weight[adults] > 0) & (weight[children] > 0)] = 0.0
+    return weight
+
+
+def fit_rates(
+    problem: Problem,
+    initial: Floats,
+    immunity_loss: float,
+    observed: Sequence[Counts],
+    variance_floor: float | None,
+) -> Fitted:
+    """Least squares from several starts, with `weights`. No rate is negative."""
+    per_unknown = np.array([1 / initial.sum()] * 3 + [1, 1])
+    weight = [weights(counts, variance_floor) for counts in observed]
+
+    def weighted(tables: Sequence[Floats]) -> Floats:
+        return np.concatenate(
+            [t[..., w > 0] * w[w > 0] for t, w in zip(tables, weight, strict=True)], -1
+        )
+
+    def rates_of(x: Floats) -> Rates:
+        return Rates(**dict(zip(Rates.model_fields, (x * per_unknown).tolist(), strict=True)))
+
+    def residuals(x: Floats) -> Floats:
+        epidemic = Epidemic(rates_of(x), initial, immunity_loss)
+        tables = [
+            predict(problem, epidemic, c.policy, c.days)[list(map(SERIES.index, c.series))]
+            for c in observed
+        ]
+        return weighted(tables) - target
+
+    target = weighted([counts.mean for counts in observed])
+    trials = [
+        least_squares(
+            residuals, guess, bounds=(0, _FASTEST), max_nfev=_MOST_EVALUATIONS, gtol=1e-10
+        )
+        for guess in _GUESSES
+    ]
+    best = min(trials, key=lambda trial: trial.cost)
+
+    response = _response(best.jac)
+    covariance = _noise(best.fun, target) * response @ response.T
+    if parts := [counts.parts for counts in observed if counts.parts is not None]:
+        # Chance moves a whole mean curve at once. The fit absorbs that, so no residual shows it.
+        refitted = response @ weighted(parts).T
+        covariance += np.cov(refitted) / refitted.shape[1]
+    errors = np.sqrt(np.diag(covariance))
+    return Fitted(
+        rates=rates_of(np.where(best.active_mask < 0, 0.0, best.x)),
+        standard_errors=errors * per_unknown,
+        determined=best.x > 2 * errors,
+        correlation=covariance / np.outer(errors, errors),
+        converged=bool(best.status > 0 and best.x.max() < 0.99 * _FASTEST),
+    )
+
+
+def _response(jacobian: Floats) -> Floats:
+    """How the unknowns move with the data. Huge in a direction that the data do not see."""
+    left, strength, right = np.linalg.svd(jacobian, full_matrices=False)
+    response: Floats = right.T / np.maximum(strength, _UNSEEN * max(strength[0], 1e-9)) @ left.T
+    return response
+
+
+def _noise(residuals: Floats, target: Floats) -> float:
+    """The variance of a residual, raised by as much as neighbours in time repeat each other."""
+    count, squares = len(residuals), float(residuals @ residuals)
+    repeated = max(float(residuals[1:] @ residuals[:-1]) / squares, 0.0) if squares else 0.0
+    independent = max(count * (1 - repeated) / (1 + repeated), 1.0)
+    variance = squares / max(count - len(Rates.model_fields), 1) * count / independent
+    return max(variance, _RESOLUTION**2 * float(np.mean(target**2)), 1e-18)
