@@ -113,9 +113,9 @@ def habm() -> None:
         """Less the same call without an event. It goes round the xarray wrapper, which is slow."""
 
         def calls(infected: int) -> float:
-            start = {"Sa": 869, "Ia": infected, "Sc": 222}
-            core = network.gillespie.run
-            return seconds(lambda: [core(start, 49, 49, seed=k) for k in range(2000)]) / 2000
+            network.gillespie.set_init({"Sa": 869, "Ia": infected, "Sc": 222})
+            core, rest = network.gillespie.run, {"params": {}, "sparse": None, "var_names": None}
+            return seconds(lambda: [core(49, 49, seed=k, **rest) for k in range(2000)]) / 2000
 
         return calls(5) - calls(0)
 

@@ -26,7 +26,7 @@ from mlopt_cli.store.hdf5 import Tree
 _SHARE_OF_BUDGET = 0.06
 _MOST_RUNS_PER_POLICY = 128
 _SLOWEST, _FASTEST = 1e-4, 4.0  # per day; quicker stages would only make the ODE stiff
-_PULL_TO_GUESS = 0.02  # settles a parameter that the data leave open
+_PULL_TO_GUESS = 0.1  # settles a parameter that the data leave open
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def given_rates(study: Study) -> Rates | None:
 
 def make_coarse(study: Study, sampler: Sampler) -> Coarse:
     """Any simulations that this takes are charged to the sampler's budget."""
-    settings, problem, rates = study.config.coarse, study.problem, given_rates(study)
+    settings, problem, rates = study.config.coarse, sampler.problem, given_rates(study)
     if settings.kind == "none":
         return Coarse("none", "the config asks for none")
     if settings.kind == "python":

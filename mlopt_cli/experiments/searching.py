@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mlopt_cli.arrays import Arrays, Floats
 from mlopt_cli.errors import SettingError
@@ -50,6 +50,12 @@ def open_budget(settings: BudgetSettings) -> Budget:
     return Budget(settings.simulations, seconds)
 
 
+def without_inert_entries(sampler: Sampler) -> Sampler:
+    """What has no effect on the model needs no search."""
+    inert = sampler.model.inert()
+    return sampler if inert is None else replace(sampler, problem=sampler.problem.without(inert))
+
+
 def search(
     study: Study,
     sampler: Sampler,
@@ -62,8 +68,10 @@ def search(
     With `after`, go on from an earlier search of the same health cost: from its answer, with its
     coarse model and with what it learnt. The sampler must then have another seed.
     """
-    problem = study.problem
-    start = after.policy if after else problem.clip(problem.vector(algorithm.start))
+    if algorithm.label == "mlo-tuned":
+        sampler = without_inert_entries(sampler)
+    problem = sampler.problem
+    start = problem.clip(after.policy if after else problem.vector(algorithm.start))
     coarse, memory = (after.coarse, after.memory) if after else (None, None)
     if coarse is None and algorithm.name == "mlo":
         coarse = make_coarse(study, sampler)

@@ -61,6 +61,10 @@ class Model(ABC):
         """
         return {}
 
+    def inert(self) -> Array | None:
+        """Marks the entries of a policy that are known to have no effect on any run."""
+        return None
+
     def prepare(self) -> None:  # noqa: B027 (optional)
         """Do one-time work, such as compiling, so that it does not count as sampling."""
 

@@ -4,13 +4,14 @@ A policy is a flat vector, control after control: entry `c * intervals + k` is c
 interval k. `Problem.table` gives it back as a row per control.
 """
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from mlopt_cli.arrays import Floats
+from mlopt_cli.arrays import Array, Floats
 from mlopt_cli.problem.grid import Grid
 from mlopt_cli.problem.settings import Cost, Health, ObjectiveSettings, PolicySettings
 
@@ -28,7 +29,9 @@ class Smooth(Protocol):
 
 def overload(health: Health, share: Floats) -> Floats:
     """The cost per day of a load on the health system, given as a share of the population."""
-    return np.exp(np.minimum(health.steepness * (share - health.capacity), MAX_EXPONENT))
+    exponent = np.minimum(health.steepness * (share - health.capacity), MAX_EXPONENT)
+    # numpy's own exp gives other last digits with AVX-512, and a cluster's processors may differ.
+    return np.vectorize(math.exp, otypes=[float])(exponent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,23 +84,49 @@ class Problem:
     def clip(self, policy: Floats) -> Floats:
         return np.clip(policy, self.lower, self.upper)
 
+    def without(self, entries: Array) -> "Problem":
+        """The problem with the marked entries pinned where they cost least."""
+        cheapest = self.cheapest_near(self.lower, np.full(self.size, 1e30))
+        lower, upper = (np.where(entries, cheapest, bound) for bound in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper)
+
     def control_costs(self, policy: Floats) -> Floats:
         """What each control costs. These costs are exact: only the health cost is sampled."""
-        return self._entry_costs(policy, 0).sum(axis=-1)
+        return self.table(self.entry_costs(policy)).sum(axis=-1)
 
     def cost(self, policy: Floats) -> float:
         return float(self.control_costs(policy).sum())
 
     def cost_gradient(self, policy: Floats) -> Floats:
-        return self._entry_costs(policy, 1).ravel()
+        return self.entry_costs(policy, 1)
 
     def cost_curvature(self, policy: Floats) -> Floats:
         """The diagonal of the costs' Hessian, which has no other entries."""
-        return self._entry_costs(policy, 2).ravel()
+        return self.entry_costs(policy, 2)
 
-    def _entry_costs(self, policy: Floats, order: int) -> Floats:
-        rows = zip(self.costs, self.table(policy), strict=True)
-        return np.array([c.weight * _shape(c, u)[order] for c, u in rows]) * self.grid.lengths
+    def entry_costs(self, policies: Floats, order: int = 0) -> Floats:
+        """What each entry of policies (..., size) costs, or a derivative of that."""
+        table, result = self.table(policies), np.empty(policies.shape)
+        for row, cost in enumerate(self.costs):
+            per_day = cost.weight * _shape(cost, table[..., row, :])[order]
+            self.table(result)[..., row, :] = per_day * self.grid.lengths
+        return result
+
+    def cheapest_near(self, targets: Floats, slack: Floats) -> Floats:
+        """Entry by entry, the u in the box with the least cost + (u - target)^2 / (2 slack)."""
+        table, result = self.table(targets), np.empty(targets.shape)
+        for row, cost in enumerate(self.costs):
+            price = cost.weight * self.grid.lengths * self.table(slack)[row]
+            self.table(result)[..., row, :] = _proximal(cost, table[..., row, :], price)
+        return self.clip(result)
+
+
+def _proximal(cost: Cost, target: Floats, price: Floats) -> Floats:
+    if cost.shape == "barrier":
+        room = cost.limit - target
+        root = np.sqrt(room**2 + 4 * price) + np.abs(room) + 1e-300
+        return cost.limit - np.where(room > 0, root / 2, 2 * price / root)
+    return target / (1 + 2 * price) if cost.shape == "quadratic" else target - price
 
 
 def _shape(cost: Cost, u: Floats) -> tuple[Floats, Floats, Floats]:

@@ -90,3 +90,16 @@ def test_kernels_compiled_without_wide_vectors_or_fused_multiplication_give_the_
         text=True,
     )
     assert result.stdout.split() == [digest(name) for name in MODELS], result.stderr
+
+
+def test_numpys_vector_instructions_leave_the_bits_alone():
+    script = "from tests.models.test_bits import *; print(*map(digest, MODELS))"
+    features = " ".join(np._core._multiarray_umath.__cpu_dispatch__)
+    result = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | {"NPY_DISABLE_CPU_FEATURES": features},
+        capture_output=True,
+        text=True,
+    )
+    assert result.stdout.split() == [digest(name) for name in MODELS], result.stderr

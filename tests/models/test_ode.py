@@ -8,8 +8,6 @@ from mlopt_cli.models.base import COMPARTMENTS, Detail
 from mlopt_cli.models.ode.general import General, GeneralRates
 from tests.models.studies import run, study_of
 
-# Table 1 before rounding. Its printed digits lower the objective without a policy by 0.025.
-TABLE_1 = {"r_ac": 4.880438e-4, "r_a": 4.214788e-2, "r_c": 4.342742e-2}
 # Table 1 all but switches off two of the three infection rates. These use every term.
 MIXING = {
     "rates": {"r_aa": 2e-4, "r_ac": 1e-4, "r_cc": 9e-4, "r_a": 0.06, "r_c": 0.04},
@@ -74,7 +72,7 @@ def assert_gradient_matches_differences(smooth, policy):
 
 @pytest.mark.parametrize(("school", "work", "known"), [(0, 0, 1007.961), (0.5, 0.3, 140.827)])
 def test_the_objective_has_its_known_values(school, work, known):
-    study = study_of("ode", rates=TABLE_1)
+    study = study_of("ode")
     policy = study.problem.vector({"school": school, "work": work})
     by_scipy, _ = solve(
         study.problem, two_groups(study.rates, 0), [869, 5, 0, 222, 0, 0], [1, 4], policy
@@ -88,7 +86,7 @@ def test_the_objective_has_its_known_values(school, work, known):
     [("7 weeks", 117.682, [0.911]), ("1 week", 114.633, [1, 1, 1, 1, 0.919, 0.762, 0.380])],
 )
 def test_the_optima_are_the_known_ones(interval, known, school):
-    study = study_of("ode", policy={"interval": interval}, rates=TABLE_1)
+    study = study_of("ode", policy={"interval": interval})
     problem = study.problem
 
     def value_and_gradient(policy):

@@ -45,6 +45,19 @@ class GerdaModel(Model):
         """Only the world travels; its index is several times larger, and quick to build."""
         return GerdaModel, (self.problem, self.settings, self.world)
 
+    def inert(self) -> Array:
+        """A closure does nothing in an interval in which none of its visits start: a weekend."""
+        visits, levers = self.world.visits, self._levers
+        starts = np.zeros((len(levers.closing), WEEK), dtype=bool)
+        starts[levers.zones[visits.place], visits.hour] = True
+        acts = np.zeros((len(self.problem.controls), self.problem.grid.intervals), dtype=bool)
+        hours = np.arange(len(self._interval)) % WEEK
+        for row, closed in zip(acts, levers.closing.T > 0, strict=True):
+            row[self._interval[starts[closed].any(axis=0)[hours]]] = True
+        acts[:, 0] = True  # it also decides on visits that began before the first hour
+        acts[levers.masking.any(axis=0)] = True
+        return ~acts.ravel()
+
     def prepare(self) -> None:
         self.simulate(np.zeros((0, self.problem.size)), np.zeros(0, np.uint64), Detail.COST)
 

@@ -17,7 +17,7 @@ class Curve(Section):
     """Infectiousness: none until `latency`, then day by day the Poisson probabilities."""
 
     latency: Duration = "48 h"
-    mean: Annotated[float, Field(gt=0, le=30)] = 2.0
+    mean: Annotated[float, Field(ge=0.01, le=30)] = 2.0
     """The Poisson distribution's mean, in days."""
 
     @model_validator(mode="after")

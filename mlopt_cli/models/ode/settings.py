@@ -14,13 +14,16 @@ Rate = Annotated[float, Field(ge=0, le=1000)]
 
 
 class Rates(Section):
-    """Per day. An infection rate multiplies the head counts of the susceptible and infected."""
+    """Per day. An infection rate multiplies the head counts of the susceptible and infected.
+
+    The defaults are Table 1 before rounding: its printed digits lower J(0, 0) by 0.025.
+    """
 
     r_aa: Rate = 1.0252e-12
-    r_ac: Rate = 4.8804e-4
+    r_ac: Rate = 4.880438e-4
     r_cc: Rate = 6.1482e-13
-    r_a: Rate = 4.2148e-2
-    r_c: Rate = 4.3427e-2
+    r_a: Rate = 4.214788e-2
+    r_c: Rate = 4.342742e-2
 
 
 RatesOrRun = Annotated[

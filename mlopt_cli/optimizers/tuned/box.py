@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mlopt_cli.arrays import Floats
+from mlopt_cli.arrays import Array, Floats
 from mlopt_cli.problem.problem import Problem
 
 MOST_WINDOWS = 128
@@ -45,11 +45,28 @@ class Box:
     def unit(self, policies: Floats) -> Floats:
         return (policies - self.problem.lower) * self.per_span
 
+    @property
+    def has_weekdays(self) -> bool:
+        """Whether the grid is fine and long enough to tell days of the week apart."""
+        return bool(self.problem.grid.lengths[0] < 3 and self.problem.grid.end >= 14)
+
     def windows(self, finest_only: bool = False) -> Floats:
         """Rows of 0 and 1: each control as a whole, its halves, and so on down to intervals."""
-        controls, intervals = len(self.problem.controls), self.problem.grid.intervals
-        most = min(intervals, max(1, MOST_WINDOWS // controls))
+        intervals = self.problem.grid.intervals
+        most = min(intervals, max(1, MOST_WINDOWS // len(self.problem.controls)))
         parts = [most] if finest_only else [*(2**k for k in range(most.bit_length() - 1)), most]
-        pieces = [np.arange(intervals) * n // intervals == np.arange(n)[:, None] for n in parts]
-        rows = np.kron(np.eye(controls), np.concatenate(pieces)) * (self.span > 0)
+        return self._for_each_control(
+            [np.arange(intervals) * n // intervals == np.arange(n)[:, None] for n in parts]
+        )
+
+    def weekdays(self) -> Floats:
+        """Rows of 0 and 1: each control on all Mondays, say, and on those of either half."""
+        day = self.day[: self.problem.grid.intervals]
+        combs, is_late = day // 1 % 7 == np.arange(7)[:, None], day > self.problem.grid.end / 2
+        return self._for_each_control([combs, combs & is_late, combs & ~is_late])
+
+    def _for_each_control(self, patterns: list[Array]) -> Floats:
+        rows = np.kron(np.eye(len(self.problem.controls)), np.concatenate(patterns)) * (
+            self.span > 0
+        )
         return np.unique(rows[rows.any(axis=1)], axis=0)

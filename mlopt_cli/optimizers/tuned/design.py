@@ -52,7 +52,8 @@ def _directions(box: Box, losses: Floats, rng: np.random.Generator) -> Floats:
     finest = box.windows(finest_only=True)
     in_doubt = finest[finest @ losses >= 0.02 * (finest @ losses).max()]
     signs = rng.choice([-1.0, 1.0], (min(3 * len(in_doubt), 96), len(in_doubt)))
-    return np.concatenate([box.windows(), signs @ in_doubt])
+    weekdays = [box.weekdays()] if box.has_weekdays else []
+    return np.concatenate([box.windows(), *weekdays, signs @ in_doubt])
 
 
 def _allot(joint: Floats, stakes: Floats, variances: Floats, lots: int) -> Array:

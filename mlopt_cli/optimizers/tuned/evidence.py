@@ -26,11 +26,6 @@ class Evidence:
     values: Floats
     variances: Floats
 
-    @classmethod
-    def none(cls, size: int) -> "Evidence":
-        points = np.zeros((0, size))
-        return cls(points, points, sparse.csr_array((0, 0)), np.zeros(0), np.zeros(0))
-
     @property
     def is_level(self) -> Array:
         return self.weights.sum(axis=1) > 0.5

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
-from scipy.special import ndtr
 
 from mlopt_cli.arrays import Floats
 from mlopt_cli.optimizers.base import Certainty
@@ -43,7 +42,10 @@ def minimise(box: Box, health: Smooth, policy: Floats, radius: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """The objective to second order, in the unit cube, with an uncertain gradient."""
+    """The health cost to second order, in the unit cube, with an uncertain gradient.
+
+    The policy's costs stay exact: a barrier is far from quadratic over the range in doubt.
+    """
 
     box: Box
     policy: Floats
@@ -54,59 +56,68 @@ class Quadratic:
 
     @classmethod
     def around(cls, box: Box, health: Smooth, policy: Floats, covariance: Floats) -> "Quadratic":
-        problem, span = box.problem, box.span
+        span = box.span
         gradient = health.health_and_gradient(policy)[1] * span
         steps = np.where(box.unit(policy) < 0.5, HAIR, -HAIR)
         moved = policy + np.diag(steps * span)
         rows = np.array([health.health_and_gradient(u)[1] * span for u in moved]) - gradient
         hessian = rows / steps[:, None]
-        hessian = (hessian + hessian.T) / 2 + np.diag(problem.cost_curvature(policy) * span**2)
-        # Where the objective is concave, the box alone limits a step.
-        values, vectors = np.linalg.eigh(hessian)
-        gradient = gradient + problem.cost_gradient(policy) * span
-        least = 1e-9 * (np.abs(values).max() + np.abs(gradient).max()) + 1e-100
+        # Where the health cost is concave, it counts as flat.
+        values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+        least = 1e-6 * (np.abs(values).max() + np.abs(gradient).max()) + 1e-50
         hessian = (vectors * np.maximum(values, least)) @ vectors.T
         return cls(box, policy, gradient, hessian, covariance)
 
     def stakes(self) -> Floats:
         """For each entry, the expected loss per unit of variance in its gradient.
 
-        That is the inverse curvature, times the chance that the entry's optimum is off its
-        bounds: an entry that is surely at a bound needs no more probes.
+        It is near zero for an entry that is surely at a bound, which needs no more probes.
         """
-        curvature, here = np.diag(self.hessian), self.box.unit(self.policy)
-        doubt = 1.5 * np.sqrt(np.maximum(np.diag(self.covariance), 0)) + 1e-100
-        pushed = [(self.gradient + curvature * (bound - here)) / doubt for bound in (0, 1)]
-        return (ndtr(pushed[1]) - ndtr(pushed[0]) + 1e-4) / curvature * (self.box.span > 0)
+        curvature = np.diag(self.hessian)
+        doubt = 1.5 * np.sqrt(np.maximum(np.diag(self.covariance), 0)) + 1e-50
+        nodes, weights = np.polynomial.hermite_e.hermegauss(21)
+        gradients = self.gradient + nodes[:, None] * doubt
+        steps = self._pulled(-gradients / curvature, 1 / curvature)
+        # How fast the entry's optimum moves with its gradient, on average (Stein's lemma).
+        mobility = -(weights * nodes) @ steps / (weights.sum() * doubt)
+        return np.maximum(mobility, 1e-4 * mobility.max() + 1e-50) * (self.box.span > 0)
 
     def certainty(self, rng: np.random.Generator) -> Certainty:
-        """Draw gradients that the evidence allows, and minimise the quadratic for each."""
+        """Draw gradients that the evidence allows, and find the optimum for each."""
+        problem, span = self.box.problem, self.box.span
         values, vectors = np.linalg.eigh(self.covariance)
         root = _CAUTION * vectors * np.sqrt(np.maximum(values, 0))
         gradients = self.gradient + rng.standard_normal((_DRAWS, len(values))) @ root.T
         steps = self._best_steps(gradients)
-        gains = -(steps * (gradients + steps @ self.hessian / 2)).sum(axis=1)
-        low, high = np.quantile(steps, [0.025, 0.975], axis=0)
-        low, high = np.minimum(low, 0), np.maximum(high, 0)
-        problem, span = self.box.problem, self.box.span
+        optima = problem.clip(self.policy + span * steps)
+        gains = problem.cost(self.policy) - problem.entry_costs(optima).sum(axis=1)
+        gains -= (steps * (gradients + steps @ self.hessian / 2)).sum(axis=1)
+        low, high = np.quantile(optima, [0.025, 0.975], axis=0)
+        low, high = np.minimum(low, self.policy), np.maximum(high, self.policy)
         return Certainty(
             gap_bound=max(float(np.quantile(gains, 0.95)), 0.0),
-            low=problem.clip(self.policy + span * low),
-            high=problem.clip(self.policy + span * high),
-            determined=np.maximum(-low, high) <= DETERMINED,
+            low=low,
+            high=high,
+            determined=np.maximum(self.policy - low, high - self.policy) <= DETERMINED * span,
         )
 
     def _best_steps(self, gradients: Floats) -> Floats:
-        """Accelerated projected gradient descent on all the draws at once."""
-        here, free = self.box.unit(self.policy), self.box.span > 0
+        """Accelerated proximal gradient descent on all the draws at once."""
         scale = np.sqrt(np.diag(self.hessian))
         stride = 1 / (np.linalg.eigvalsh(self.hessian / np.outer(scale, scale))[-1] * scale**2)
         steps = ahead = np.zeros_like(gradients)
-        for k in range(80):
-            moved = ahead - stride * (gradients + ahead @ self.hessian)
-            moved = np.clip(moved, -here, free - here)
-            steps, ahead = moved, moved + k / (k + 3) * (moved - steps)
+        for k in range(100):
+            moved = self._pulled(ahead - stride * (gradients + ahead @ self.hessian), stride)
+            steps, ahead, last = moved, moved + k / (k + 3) * (moved - steps), steps
+            if np.abs(steps - last).max() <= 1e-3 * np.abs(steps).max():
+                break
         return steps
+
+    def _pulled(self, steps: Floats, slack: Floats) -> Floats:
+        """Steps, drawn back by the policy's costs and the bounds."""
+        box = self.box
+        best = box.problem.cheapest_near(self.policy + box.span * steps, slack * box.span**2)
+        return (best - self.policy) * box.per_span
 
 
 def gradient_weights(surrogate: Surrogate, policy: Floats) -> tuple[Floats, sparse.csr_array]:

@@ -22,8 +22,9 @@ from mlopt_cli.optimizers.tuned.evidence import Evidence
 from mlopt_cli.optimizers.tuned.link import Link
 from mlopt_cli.optimizers.tuned.local import Quadratic, expand, minimise
 from mlopt_cli.optimizers.tuned.noise import Noise
-from mlopt_cli.optimizers.tuned.prior import Prior, Texture, textures
-from mlopt_cli.optimizers.tuned.surrogate import Surrogate, Trend
+from mlopt_cli.optimizers.tuned.prior import Patterns, Prior
+from mlopt_cli.optimizers.tuned.surrogate import Surrogate
+from mlopt_cli.optimizers.tuned.trend import Trend
 from mlopt_cli.problem.problem import Smooth
 from mlopt_cli.sampling.ensemble import observe
 from mlopt_cli.sampling.moments import Estimate
@@ -56,12 +57,11 @@ class State:
     radius: float
     surrogate: Surrogate
     noise: Noise
-    textures: list[Texture]
 
-    def learn(self, evidence: Evidence, forget: bool = False) -> None:
+    def learn(self, evidence: Evidence, tune: bool = True, forget: bool = False) -> None:
         old = self.surrogate
         pooled = evidence if forget else old.evidence + evidence
-        self.surrogate = Surrogate(old.box, old.trend, pooled, old.prior, self.textures)
+        self.surrogate = Surrogate(old.patterns, old.trend, pooled, old.prior, tune)
 
 
 def search(task: Task, using: Ingredients = Ingredients()) -> Search:  # noqa: B008 (immutable)
@@ -117,10 +117,10 @@ def _begin(task: Task, box: Box, using: Ingredients, pairs: int) -> tuple[State,
     evidence = measure.level(link, task.start, health)
     if task.memory:
         evidence = Evidence.from_arrays(task.memory) + evidence
-    choices = textures(box) if using.smoothness else [Texture(1.0)]
-    surrogate = Surrogate(box, Trend(task.coarse, link), evidence, Prior(choices[0]), choices)
+    patterns = Patterns(box, using.smoothness)
+    surrogate = Surrogate(patterns, Trend(task.coarse, link), evidence, Prior())
     noise = Noise.guessed(box, 2 * measure.linked_covariance(link, health)[0, 0])
-    state = State(task.start, task.settings.radius, surrogate, noise, choices)
+    state = State(task.start, task.settings.radius, surrogate, noise)
     objective = health.estimate().plus(problem.cost(task.start))
     return state, Step(task.start, objective, radius=state.radius, ensemble=ensemble)
 
@@ -160,9 +160,10 @@ def _try_step(task: Task, state: State, pairs: int, stream: Stream) -> tuple[Ste
 
     (ensemble, _), health = observe(task.sampler, Batch(both, stream, pairs))
     change = health.difference(0, 1).plus(extra_cost)
-    state.learn(measure.paired_evidence(before.link, state.noise, both[None], [health]))
-    believed = state.surrogate.health(trial) - state.surrogate.health(policy) + extra_cost
     margin = _margin(change, state, both, health.mean)
+    evidence = measure.paired_evidence(before.link, state.noise, both[None], [health])
+    state.learn(evidence, tune=abs(change.value - promised) > margin / 2)
+    believed = state.surrogate.health(trial) - state.surrogate.health(policy) + extra_cost
     accepted = bool(change.value <= margin and believed <= 0)
 
     length = float(np.abs((trial - policy) * box.per_span).max())

@@ -1,100 +1,77 @@
 """The coarse model, corrected by all the evidence, with the doubt that remains."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
 
 from mlopt_cli.arrays import Floats
-from mlopt_cli.optimizers.tuned import prior as priors
-from mlopt_cli.optimizers.tuned.box import Box
 from mlopt_cli.optimizers.tuned.evidence import Evidence
-from mlopt_cli.optimizers.tuned.link import Link
-from mlopt_cli.optimizers.tuned.prior import Prior, Texture
-from mlopt_cli.problem.problem import Smooth
+from mlopt_cli.optimizers.tuned.prior import COARSE_DOUBT, LEVEL_DOUBT, Patterns, Prior, bend_kernel
+from mlopt_cli.optimizers.tuned.trend import Trend
 from mlopt_cli.sampling.moments import Estimate
 
 _JITTER = 1e-7  # of an observation's prior variance: keeps noiseless ones from contradicting
 _TUNING_SWEEPS = 3
+_STALENESS = 0.25
+_NEWEST = 64
 
 
-class Trend:
-    """The coarse model on the linked scale; zero if there is none."""
-
-    def __init__(self, coarse: Smooth | None, link: Link) -> None:
-        self.coarse = coarse
-        self.link = link
-        self._known: dict[bytes, float] = {}
-
-    def with_gradient(self, policy: Floats) -> tuple[float, Floats]:
-        if self.coarse is None:
-            return 0.0, np.zeros_like(policy)
-        health, gradient = self.coarse.health_and_gradient(policy)
-        return float(self.link(np.array(health))), gradient / self.link.stretch(np.array(health))
-
-    def at(self, points: Floats, anchors: Floats) -> Floats:
-        """At each point; to first order from its anchor, where that is another."""
-        if self.coarse is None:
-            return np.zeros(len(points))
-        tangents: dict[bytes, tuple[float, Floats]] = {}
-        for point, anchor in zip(points, anchors, strict=True):
-            key, base = point.tobytes(), anchor.tobytes()
-            if key in self._known:
-                continue
-            if key == base:
-                self._known[key] = float(self.link(np.array(self.coarse.health(point))))
-                continue
-            if base not in tangents:
-                tangents[base] = self.with_gradient(anchor)
-            self._known[key] = tangents[base][0] + float(tangents[base][1] @ (point - anchor))
-        return np.array([self._known[point.tobytes()] for point in points])
+@dataclass(frozen=True, eq=False)
+class _Bends:
+    embedding: Floats
+    points: Floats
+    """Those of the evidence, embedded."""
+    covariance: Floats
+    """Of the observations, for a bend of unit size."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Conditioned:
     prior: Prior
-    embedding: Floats
-    embedded: Floats
-    features: Floats
-    """Of the observations."""
+    bends: _Bends
+    bend_variance: float
+    coefficients: Floats
+    """The prior covariance of the coefficients on the features."""
     factor: Floats
-    """The Cholesky factor of their covariance."""
+    """The Cholesky factor of the observations' covariance."""
     whitened: Floats
     surprise: float
     """The negative logarithm of the prior's posterior density."""
 
 
 class Surrogate:
-    """A Gaussian process for the linked health cost, whose mean is the coarse model."""
+    """A Gaussian process for the linked health cost, whose mean is the coarse model.
+
+    Its features are a constant, the coarse model, and the entries of the policy. All are centred
+    on the newest level, which keeps large common terms out of the covariances.
+    """
 
     def __init__(
-        self, box: Box, trend: Trend, evidence: Evidence, prior: Prior, textures: list[Texture]
+        self, patterns: Patterns, trend: Trend, evidence: Evidence, prior: Prior, tune: bool = True
     ) -> None:
-        """Tunes the prior to the evidence, starting from the one given."""
-        self.box, self.trend, self.link, self.evidence = box, trend, trend.link, evidence
-        self._unit = box.unit(evidence.points)
-        coarse = trend.at(evidence.points, evidence.anchors)
-        # Centring on the newest level keeps the covariances free of large common terms.
-        level = np.flatnonzero(evidence.is_level)[-1]
-        self._coarse_centre = float((evidence.weights @ coarse)[level])
-        self._centre = (evidence.weights @ self._unit)[level]
-        self._offset = float(evidence.values[level])
-        self._coarse = coarse - self._coarse_centre
-        self._residuals = evidence.values - evidence.weights @ (self._coarse + self._offset)
-        self._scale = self._typical_change()
-        self._geometries: dict[tuple[Texture, float], tuple[Floats, Floats, Floats]] = {}
-        self._fit = self._tune(prior, textures)
+        """With `tune`, the prior is tuned to the evidence, starting from the one given."""
+        self.patterns, self.trend, self.evidence = patterns, trend, evidence
+        self.box, self.link = patterns.box, trend.link
+        newest = np.flatnonzero(evidence.is_level)[-1]
+        self._centre = np.zeros(2 + len(self.box.span))
+        features = self._features(evidence.points, evidence.anchors)
+        self._centre[1:] = (evidence.weights @ features)[newest, 1:]
+        self._observed = evidence.weights @ (features - self._centre)
+        expected = np.zeros_like(self._centre)
+        expected[:2] = evidence.values[newest], 1.0
+        self._residuals = evidence.values - self._observed @ expected
+        self._variances, self._scale = evidence.variances, 1.0
+        if self.link.floor is None:
+            self._variances = evidence.variances + self._staleness(features - self._centre)
+            self._scale = self._typical_change()
+        self._bends: dict[tuple[bool, float], _Bends] = {}
+        fit = self._fit = self._tune(prior) if tune else self._condition(prior)
 
-        fit = self._fit
         dual = linalg.solve_triangular(fit.factor, fit.whitened, lower=True, trans="T")
-        # The mean's coefficients: on the features, and on the bend around each point.
-        self._on_features = priors.features(fit.prior, np.zeros((1, 0)), np.ones(1), self._scale)[0]
-        self._on_features = np.append(
-            self._on_features, np.full(len(self._centre), fit.prior.slope * self._scale)
-        ) * (dual @ fit.features)
-        self._on_bends = (fit.prior.bend * self._scale) ** 2 * (evidence.weights.T @ dual)
+        self._on_features = expected + fit.coefficients @ (dual @ self._observed)
+        self._on_bends = fit.bend_variance * (evidence.weights.T @ dual)
 
     @property
     def prior(self) -> Prior:
@@ -102,19 +79,15 @@ class Surrogate:
 
     def linked(self, policy: Floats) -> tuple[float, Floats]:
         """The posterior mean and its gradient."""
-        fit, (constant, on_coarse), on_slope = (
-            self._fit,
-            self._on_features[:2],
-            self._on_features[2:],
-        )
+        bends, reach = self._fit.bends, self.prior.reach
         coarse, coarse_gradient = self.trend.with_gradient(policy)
-        here, reach = self._embed(policy), fit.prior.reach
-        bends = priors.bend_kernel(here[None], fit.embedded, reach)[0]
-        value = self._offset + constant + (1 + on_coarse) * (coarse - self._coarse_centre)
-        value += here @ on_slope + bends @ self._on_bends
-        pull = (self._on_bends * (bends + reach**4) / reach**2) @ (fit.embedded - here)
-        correction = fit.embedding @ (on_slope + pull) * self.box.per_span
-        return float(value), (1 + on_coarse) * coarse_gradient + correction
+        features = np.append([1.0, coarse], self.box.unit(policy)) - self._centre
+        here = features[2:] @ bends.embedding
+        kernel = bend_kernel(here[None], bends.points, reach)[0]
+        pull = (self._on_bends * (kernel + reach**4) / reach**2) @ (bends.points - here)
+        correction = (self._on_features[2:] + bends.embedding @ pull) * self.box.per_span
+        value = features @ self._on_features + kernel @ self._on_bends
+        return float(value), self._on_features[1] * coarse_gradient + correction
 
     def health_and_gradient(self, policy: Floats) -> tuple[float, Floats]:
         value, gradient = self.linked(policy)
@@ -132,74 +105,73 @@ class Surrogate:
 
     def covariance(self, points: Floats, anchors: Floats, weights: sparse.sparray) -> Floats:
         """The posterior covariance of `weights @ f(points)`; the arguments are as in Evidence."""
-        fit, embedded = self._fit, self._embed(points)
-        coarse = self.trend.at(points, anchors) - self._coarse_centre
-        features = weights @ priors.features(fit.prior, embedded, coarse, self._scale)
-        size, reach = (fit.prior.bend * self._scale) ** 2, fit.prior.reach
-        own = weights @ (weights @ priors.bend_kernel(embedded, embedded, reach)).T
-        shared = weights @ priors.bend_kernel(embedded, fit.embedded, reach)
-        shared = size * (self.evidence.weights @ shared.T) + fit.features @ features.T
+        fit, reach, features = self._fit, self.prior.reach, self._features(points, anchors)
+        embedded, features = features[:, 2:] @ fit.bends.embedding, weights @ features
+        spread = fit.coefficients @ features.T
+        own = weights @ (weights @ bend_kernel(embedded, embedded, reach)).T
+        shared = (
+            self.evidence.weights @ (weights @ bend_kernel(embedded, fit.bends.points, reach)).T
+        )
+        shared = fit.bend_variance * shared + self._observed @ spread
         explained = linalg.solve_triangular(fit.factor, shared, lower=True, check_finite=False)
-        return size * own + features @ features.T - explained.T @ explained
+        return fit.bend_variance * own + features @ spread - explained.T @ explained
 
-    def _embed(self, policies: Floats) -> Floats:
-        return (self.box.unit(policies) - self._centre) @ self._fit.embedding
+    def _features(self, points: Floats, anchors: Floats) -> Floats:
+        columns = [np.ones(len(points)), self.trend.at(points, anchors), self.box.unit(points)]
+        return np.column_stack(columns) - self._centre
+
+    def _staleness(self, features: Floats) -> Floats:
+        """A variance that discounts steep, distant observations.
+
+        Without a logarithm to even it out, a cost may bend far more there than near the optimum.
+        """
+        spread = abs(self.evidence.weights)
+        middles = spread @ features[:, 2:] / spread.sum(axis=1)[:, None]
+        return (_STALENESS * self._residuals) ** 2 * (middles**2 @ self.box.share)
 
     def _typical_change(self) -> float:
-        """1 on a logarithmic scale. Otherwise it has the cost's unit, and the data must tell it."""
+        """The prior's unit, where that is the cost's own and the newest probes must tell it."""
         evidence = self.evidence
-        if self.link.floor is not None:
-            return 1.0
-        lengths = (evidence.weights @ self._unit) ** 2 @ self.box.share
-        rows = ~evidence.is_level & (lengths > 0)
-        if not rows.any():
+        lengths = self._observed[:, 2:] ** 2 @ self.box.share
+        rows = np.flatnonzero(~evidence.is_level & (lengths > 0))[-_NEWEST:]
+        if not len(rows):
             return math.sqrt(evidence.variances.max()) or 1.0
         squares = evidence.values[rows] ** 2 + evidence.variances[rows]
         return math.sqrt(squares.sum() / lengths[rows].sum()) or 1.0
 
-    def _tune(self, prior: Prior, textures: list[Texture]) -> _Conditioned:
-        """Walk over a lattice of priors to the one under which the evidence is likeliest."""
-        tried = {prior: self._condition(prior)}
-        best = tried[prior]
+    def _tune(self, prior: Prior) -> _Conditioned:
+        """Walk over a lattice of priors towards the one under which the evidence is likeliest."""
+        best, tried = self._condition(prior), {prior}
         for _ in range(_TUNING_SWEEPS):
             start = best
-            for neighbour in _neighbours(start.prior, textures):
-                if neighbour not in tried:
-                    tried[neighbour] = self._condition(neighbour)
-                    best = min(best, tried[neighbour], key=lambda fit: fit.surprise)
+            for move in self.patterns.moves():
+                if (neighbour := move(best.prior)) not in tried:
+                    tried.add(neighbour)
+                    best = min(best, self._condition(neighbour), key=lambda fit: fit.surprise)
             if best is start:
                 break
         return best
 
     def _condition(self, prior: Prior) -> _Conditioned:
-        weights, shape = self.evidence.weights, (prior.texture, prior.reach)
-        if shape not in self._geometries:
-            embedding = priors.embedding(self.box, prior.texture)
-            embedded = (self._unit - self._centre) @ embedding
-            bends = weights @ (weights @ priors.bend_kernel(embedded, embedded, prior.reach)).T
-            self._geometries[shape] = embedding, embedded, bends
-        embedding, embedded, bends = self._geometries[shape]
-        features = weights @ priors.features(prior, embedded, self._coarse, self._scale)
-        covariance = (prior.bend * self._scale) ** 2 * bends + features @ features.T
-        jitter = _JITTER * np.diag(covariance) + 1e-12 * (prior.bend * self._scale) ** 2
-        covariance[np.diag_indices_from(covariance)] += self.evidence.variances + jitter
-        factor = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+        bends, bend_variance = self._bends_of(prior), (prior.bend * self._scale) ** 2
+        coefficients = linalg.block_diag(
+            (LEVEL_DOUBT * self._scale) ** 2 + bend_variance * prior.reach**4,
+            COARSE_DOUBT**2,
+            self._scale**2 * self.patterns.slope_covariance(prior),
+        )
+        covariance = self._observed @ coefficients @ self._observed.T
+        covariance += bend_variance * bends.covariance
+        jitter = _JITTER * np.diag(covariance) + 1e-12 * bend_variance
+        covariance[np.diag_indices_from(covariance)] += self._variances + jitter
+        factor = linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
         whitened = linalg.solve_triangular(factor, self._residuals, lower=True, check_finite=False)
-        surprise = whitened @ whitened / 2 + np.log(np.diag(factor)).sum() + _oddness(prior)
-        return _Conditioned(prior, embedding, embedded, features, factor, whitened, surprise)
+        surprise = whitened @ whitened / 2 + np.log(np.diag(factor)).sum() + prior.oddness()
+        return _Conditioned(prior, bends, bend_variance, coefficients, factor, whitened, surprise)
 
-
-def _neighbours(prior: Prior, textures: list[Texture]) -> Iterator[Prior]:
-    for factor in (2.0, 0.5):
-        yield replace(prior, slope=min(max(prior.slope * factor, 2**-3), 2**6))
-        yield replace(prior, bend=min(max(prior.bend * factor, 2**-2), 2**8))
-        yield replace(prior, reach=min(max(prior.reach * factor, 2**-3), 2.0))
-    for texture in textures:
-        yield replace(prior, texture=texture)
-
-
-def _oddness(prior: Prior) -> float:
-    """A log-normal hyperprior around the defaults, which decides while the evidence is thin."""
-    usual = Prior(prior.texture)
-    ratios = [prior.slope / usual.slope, prior.bend / usual.bend, prior.reach / usual.reach]
-    return float((np.log(ratios) ** 2).sum()) / 2
+    def _bends_of(self, prior: Prior) -> _Bends:
+        if (key := (prior.apart, prior.reach)) not in self._bends:
+            weights, embedding = self.evidence.weights, self.patterns.embedding(prior.apart)
+            points = (self.box.unit(self.evidence.points) - self._centre[2:]) @ embedding
+            covariance = weights @ (weights @ bend_kernel(points, points, prior.reach)).T
+            self._bends[key] = _Bends(embedding, points, np.ascontiguousarray(covariance))
+        return self._bends[key]
