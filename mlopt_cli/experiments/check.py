@@ -71,6 +71,8 @@ def _check_fit_run(rates: object, key: str) -> None:
 def _check_program(config: Config) -> None:
     if isinstance(config.model, PythonSettings | CommandSettings):
         find_program(config.model, "model")
+    if config.coarse.kind == "python":
+        find_program(config.coarse.as_python_model(), "coarse")
 
 
 def _check_world(config: Config, good: set[str]) -> None:

@@ -142,7 +142,9 @@ def _work(
         tree = header(study, plan, json.loads(run["arguments"]))
         tree |= {name: run[name] for name in ("created", "inputs")}
         tree["config"] = dump_config(config)
-        tree["sources"] = run["sources"] | {"model": tree["sources"]["model"]}
+        tree["sources"] = tree["sources"] | {
+            part: run["sources"][part] for part in ("world", "files")
+        }
         writer = RecordWriter(run.directory, run.kind, tree, lock, _earlier(run))
         with contextlib.closing(open_executor(config, options)) as executor:
             write_file(run.directory / CONFIG, dump_config(wanted))
@@ -173,6 +175,7 @@ def _plan_again(
         if not allow_changed_model:
             remedy = ". If the model still gives the same answers, add --allow-changed-model"
             _refuse("the model", sources.changed_model(run, study), remedy)
+            _refuse("the coarse model", sources.changed_coarse(run, config), remedy)
         with explained(config):
             plan = make_plan(run.kind, study, arguments)
         _refuse("its input", sources.changed_inputs(run, plan.inputs))

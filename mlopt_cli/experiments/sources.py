@@ -13,6 +13,7 @@ import numpy as np
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError
 from mlopt_cli.experiments.study import Study, build_study, resolve_rates
+from mlopt_cli.models.external.program import find_program
 from mlopt_cli.models.gerda.settings import GerdaSettings
 from mlopt_cli.models.gerda.world.build import source_files
 from mlopt_cli.store import hdf5
@@ -24,10 +25,11 @@ _MOST_BYTES_KEPT = 2**22
 
 
 def sources_tree(study: Study, arguments: dict[str, Any]) -> Tree:
-    """Digests of the world's and the model's files, and copies of those named as arguments."""
+    """Digests of the files of the world and the models, and copies of those named as arguments."""
     return {
         "world": _digests_tree(_world_digests(study.config)),
         "model": _digests_tree(study.model.fingerprint()),
+        "coarse": _digests_tree(_coarse_digests(study.config)),
         "files": _copies(arguments),
     }
 
@@ -46,12 +48,16 @@ def changed_model(run: Run, study: Study) -> list[str]:
     return _differing(run["sources/model"], study.model.fingerprint())
 
 
+def changed_coarse(run: Run, config: Config) -> list[str]:
+    return _differing(run["sources/coarse"], _coarse_digests(config))
+
+
 def changed_files(run: Run, config: Config) -> list[str]:
     """Those of the world and of the model, without making a world."""
     changed = _differing(run["sources/world"], _world_digests(config))
     if run["sources/model/labels"]:
         changed += changed_model(run, build_study(config))
-    return changed
+    return changed + changed_coarse(run, config)
 
 
 def changed_inputs(run: Run, inputs: Tree) -> list[str]:
@@ -92,6 +98,12 @@ def _world_digests(config: Config) -> dict[str, str]:
             except OSError as error:
                 raise InputError(f"cannot read {path}: {error.strerror}") from error
     return digests
+
+
+def _coarse_digests(config: Config) -> dict[str, str]:
+    if config.coarse.kind != "python":
+        return {}
+    return find_program(config.coarse.as_python_model(), "coarse").digests()
 
 
 def _digests_tree(digests: dict[str, str]) -> Tree:

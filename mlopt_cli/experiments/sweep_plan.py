@@ -35,8 +35,10 @@ class Job:
     @property
     def has_no_samples(self) -> bool:
         """Its model failed at once. Nothing could be mixed up if that has been mended since."""
-        sizes = [path.stat().st_size for path in journals(self.directory)]
-        return sizes == [0] and entry(self.directory).simulations is None
+        if [path.stat().st_size for path in journals(self.directory)] != [0]:
+            return False
+        found = entry(self.directory)
+        return found.state == "unfinished" and found.simulations is None
 
 
 @dataclass(frozen=True, eq=False)

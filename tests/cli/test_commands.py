@@ -1,0 +1,195 @@
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mlopt_cli import __version__, load_config, open_run
+from mlopt_cli.cli.progress import PlainLines
+from mlopt_cli.experiments import simulate
+from mlopt_cli.experiments.init import KINDS
+from mlopt_cli.experiments.progress import Progress
+from mlopt_cli.report import write
+
+
+def rows(path):
+    with Path(path).open(newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def test_optimize_prints_one_object_and_fills_a_directory(mlopt):
+    outcome = mlopt("optimize", "--json", "--workers", 1)
+    result = outcome.json
+    assert {"policy", "objective", "standard_error", "simulations", "stop_reason"} < result.keys()
+    files = {path.name for path in Path(result["run_dir"]).iterdir()}
+    assert files == {"config.yaml", "run.h5", "policy.csv", "report.html", "plots"}
+    assert "searching: 0 of 300 simulations" in outcome.err
+
+
+def test_the_end_shows_a_users_text_as_it_is(mlopt):
+    outcome = mlopt("simulate", "--out", "[red]a b", "--quiet")
+    assert (outcome.status, outcome.err) == (0, "")
+    assert "school" in outcome.out
+    assert outcome.out.endswith("Report: [red]a b/report.html\n")
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["optimize", "absent.yaml"], "absent.yaml"),
+        (["optimize", "--set", "budget.simulation=5"], "simulations"),
+        (["optimize", "--set", "algorithm.name=gd"], "algorithm.name"),
+        (["optimize", "--workers", "0"], "workers"),
+        (["optimize", "--out", "."], "never overwrites"),
+        (["simulate", "--policy", "absent.csv"], "absent.csv"),
+        (["check", "--set", "algorithm.name=gd"], "algorithm.name"),
+        (["check", "--set", "model.rates=absent"], "model.rates"),
+        (["check", "--set", "model={kind: python, factory: 'absent.py:f'}"], "absent.py"),
+        (["check", "--set", "model={kind: gerda, world: {kind: tables, path: absent}}"], "absent"),
+        (["sweep", "--vary", "model.immunity_loss=0,-1"], "immunity_loss=-1"),
+        (["sweep", "--vary", "seed=1,2", "--seeds", "2"], "twice"),
+        (["sweep", "--seeds", "2", "--index", "2"], "from 0 to 1"),
+        (["init"], "never overwrites"),
+        (["init", "new.yaml", "--model", "gerd"], "gerda"),
+        *(([command, "absent"], "absent") for command in ("resume", "report", "export", "list")),
+    ],
+)
+def test_bad_input_exits_2_and_leaves_nothing(mlopt, folder, words, cause):
+    outcome = mlopt(*words)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert cause in outcome.err
+    assert [path.name for path in folder.iterdir()] == ["mlopt.yaml"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_starter_runs(mlopt, kind):
+    assert mlopt("init", "new/first.yaml", "--model", kind).status == 0
+    assert mlopt("simulate", "new/first.yaml", "--samples", 2, "--json").json["objective"] > 0
+
+
+def test_check_prints_a_config_that_loads_to_the_same(mlopt):
+    Path("resolved.yaml").write_text(mlopt("check", "--seed", 7).out)
+    assert (
+        load_config("resolved.yaml").model_dump()
+        == load_config("mlopt.yaml", ["seed=7"]).model_dump()
+    )
+
+
+def test_help_and_check_load_nothing_heavy():
+    code = (
+        "import sys; from mlopt_cli.cli.main import run\n"
+        "assert run(['--help']) == run(['check', '--set', 'model.kind=gerda']) == 0\n"
+        "assert not {'numba', 'scipy', 'matplotlib'} & sys.modules.keys()"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+
+
+def test_version_schema_and_completion(mlopt, monkeypatch):
+    assert mlopt("--version").out == f"mlopt {__version__}\n"
+    assert "model" in mlopt("schema").json["properties"]
+    monkeypatch.setenv("_MLOPT_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", "mlopt opt")
+    monkeypatch.setenv("COMP_CWORD", "1")
+    assert mlopt().out.split() == ["optimize"]
+
+
+def test_a_failing_report_does_not_cost_the_result(mlopt, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(write, "write_report", lambda run: 1 / 0)
+        outcome = mlopt("simulate", "--out", "run", "--json")
+    assert "mlopt report run" in outcome.err
+    assert mlopt("resume", "run", "--json").json == outcome.json
+    assert Path("run/report.html").exists()
+
+
+def test_a_fault_is_a_short_message(mlopt, monkeypatch):
+    monkeypatch.setattr(simulate, "score", lambda *a, **k: 1 / 0)
+    outcome = mlopt("simulate", "--out", "it's here")
+    assert outcome.status == 1
+    assert "ZeroDivisionError" in outcome.err and "Traceback" not in outcome.err
+    assert """mlopt resume 'it'"'"'s here'""" in outcome.err
+    monkeypatch.setenv("MLOPT_DEBUG", "1")
+    assert "Traceback" in mlopt("simulate").err
+
+
+def test_list_and_report_go_on_past_a_damaged_run(mlopt):
+    good = mlopt("simulate", "--json").json
+    Path("runs/bad").mkdir()
+    Path("runs/bad/run.h5").write_text("no HDF5")
+    listed = {entry["state"]: entry for entry in mlopt("list", "--json").json["runs"]}
+    assert listed["finished"]["objective"] == good["objective"]
+    assert "damaged" in listed["unreadable"]["error"]
+    assert good["run_dir"] in mlopt("list").out
+
+    Path(good["run_dir"], "report.html").unlink()
+    assert mlopt("report").status == 2
+    assert Path(good["run_dir"], "report.html").exists() and Path("runs/index.html").exists()
+
+
+def test_export_is_tidy_and_holds_the_records_numbers(mlopt):
+    result = mlopt("optimize", "--out", "run", "--json").json
+    assert mlopt("export", "run", "--replay", 2).status == 0
+    run = open_run("run")
+    school = [r for r in rows("run/export/policy.csv") if r["control"] == "school"]
+    assert [float(r["value"]) for r in school] == result["policy"]["school"]
+    objectives = [float(r["objective"]) for r in rows("run/export/iterates.csv")]
+    assert objectives == run["steps/objective"].tolist()
+    course = rows("run/export/trajectories.csv")
+    means = [float(r["mean"]) for r in course if (r["name"], r["series"]) == ("result", "infected")]
+    ensemble = run["result/ensemble"]
+    assert means == ensemble["mean"][ensemble["series"].index("infected")].tolist()
+    assert {r["sample"] for r in rows("run/export/replays.csv")} == {"0", "1"}
+
+    assert mlopt("export", "run").status == 0
+    assert "is no export" in mlopt("export", "run", "--out", "run").err
+
+
+def test_stored_runs_run_no_outside_code_unasked(mlopt):
+    Path("own.py").write_text(
+        "def build():\n    open('ran', 'w').close()\n    return lambda request: {'cost': 1.0}\n"
+    )
+    Path("own.yaml").write_text(
+        "model: {kind: python, factory: own.py:build}\n"
+        "policy: {controls: {'=1+1': {}}}\nobjective: {costs: {'=1+1': {}}}"
+    )
+    assert mlopt("simulate", "own.yaml", "--samples", 2, "--out", "run", "--workers", 1).status == 0
+    Path("ran").unlink()
+    for words in (["check", "own.yaml"], ["list", "."], ["report", "run"], ["export", "run"]):
+        assert mlopt(*words).status == 0
+    assert "--run-model" in mlopt("export", "run", "--replay", 1).err
+    assert not Path("ran").exists()
+    assert not rows("run/export/policy.csv")[0]["control"].startswith("=")
+    assert mlopt("export", "run", "--replay", 1, "--run-model").status == 0
+    assert Path("ran").exists()
+
+
+def test_plain_progress_is_throttled_and_tells_the_time_left(capsys):
+    now = 0.0
+    show = PlainLines("simulations", lambda: now)
+    for done in range(6000):
+        now = done / 100
+        show(Progress("searching", done, 10_000, 12.5, 0.25))
+    lines = capsys.readouterr().err.splitlines()
+    assert 5 < len(lines) < 30
+    assert lines[1].startswith("searching: 100 of 10,000 simulations, objective 12.5 ± 0.25, ")
+    done = int(lines[-1].split()[1].replace(",", ""))
+    assert lines[-1].endswith(f" {(10_000 - done) / 100:.0f} s left")
+
+
+def test_progress_is_live_in_a_terminal():
+    terminal, other_end = os.openpty()
+    code = (
+        "from mlopt_cli.cli.progress import display, Progress\n"
+        "with display(False) as show: show(Progress('[b]searching', 5, 10))"
+    )
+    subprocess.run(
+        [sys.executable, "-c", code],
+        stderr=other_end,
+        env=os.environ | {"TERM": "xterm"},
+        check=True,
+    )
+    shown = os.read(terminal, 10_000).decode()
+    os.close(terminal), os.close(other_end)
+    assert "[b]searching: 5 of 10 simulations" in shown and "\x1b[" in shown
