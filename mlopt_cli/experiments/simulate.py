@@ -43,13 +43,14 @@ def plan(study: Study, policy: str | None, samples: int | None) -> Plan:
         scored = score(sampler, values, runs, observed=runs)
         health, ensemble = scored.health, scored.ensemble
         has_course = "infected" in ensemble.series
+        has_error = runs > 1 or sampler.exact is not None
         session.record(result=score_tree(problem, ensemble, health))
         session.write("policy.csv", policy_csv(problem, values))
         session.summarise(
             {
                 "policy": problem.named(values),
                 "objective": health.value + problem.cost(values),
-                "standard_error": health.standard_error,
+                "standard_error": health.standard_error if has_error else None,
                 "samples": health.samples,
                 "health_cost": health.value,
                 "infected_mean": ensemble.mean_of("infected").tolist() if has_course else [],

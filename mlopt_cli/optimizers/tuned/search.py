@@ -64,7 +64,7 @@ class State:
         self.surrogate = Surrogate(old.patterns, old.trend, pooled, old.prior, tune)
 
 
-def search(task: Task, using: Ingredients = Ingredients()) -> Search:  # noqa: B008 (immutable)
+def search(task: Task, using: Ingredients = Ingredients()) -> Search:
     sampler, budget, box = task.sampler, task.sampler.budget, Box(task.sampler.problem)
     rng = np.random.default_rng(derive_seed(sampler.seed, "search"))
     if sampler.exact is not None:
