@@ -30,8 +30,8 @@ from mlopt_cli.store.directory import CONFIG, RECORD, REPORT
 from mlopt_cli.store.journal import FileJournal
 from mlopt_cli.store.run import Run
 
-SIMULATIONS, EVALUATION = 8000, 4000
-KILLS_PER_RUN = 8
+SIMULATIONS, EVALUATION = 4000, 2000
+KILLS_PER_RUN = 12
 SEARCH_ON = "search-on"
 
 
@@ -130,7 +130,7 @@ class Case:
                 killed = was_killed(start(words, random.Random(luck.random())))
             else:
                 how = "at random"
-                span = self.seconds if self._has_finished() else self.working_seconds / 2
+                span = self.seconds if self._has_finished() else self.working_seconds * 0.7
                 killed = was_killed(start(words), luck.uniform(0, span), self.out / CONFIG)
             if not killed:
                 break

@@ -63,7 +63,7 @@ def launch(kind: str, config: Config, arguments: dict[str, Any], options: Option
     with explained(config):
         study = build_study(config)
         plan = make_plan(kind, study, arguments)
-        tree = header(study, plan, arguments)
+        tree = header(kind, study, plan, arguments)
         executor = open_executor(config, options)
     with contextlib.closing(executor), claim_new(out, config.name, kind) as (directory, lock):
         writer = RecordWriter(directory, kind, tree, lock)
@@ -161,7 +161,7 @@ def _warn_of_other_releases(directory: Path) -> None:
             )
 
 
-def header(study: Study, plan: Plan, arguments: dict[str, Any]) -> Tree:
+def header(kind: str, study: Study, plan: Plan, arguments: dict[str, Any]) -> Tree:
     """What every record holds from its start."""
     return {
         "name": study.config.name,
@@ -181,6 +181,6 @@ def header(study: Study, plan: Plan, arguments: dict[str, Any]) -> Tree:
         "notes": list(study.world.notes) if study.world else [],
         "model_rates": study.rates.model_dump() if study.rates else None,
         "inputs": plan.inputs,
-        "sources": sources_tree(study, arguments),
+        "sources": sources_tree(study, arguments, kind),
         "summary": "{}",
     }

@@ -137,9 +137,9 @@ def _work(
     if not run.finished and wanted.budget.simulations > stored.budget.simulations:
         # A search sizes its batches by its budget, so the journal serves the old budget alone.
         config = wanted.model_copy(update={"budget": stored.budget})
-    with sources.stored_arguments(run) as arguments:
-        study, plan = _plan_again(run, config, arguments, allow_changed_model)
-        tree = header(study, plan, json.loads(run["arguments"]))
+    with sources.restored(run, config) as (to_plan_with, arguments):
+        study, plan = _plan_again(run, to_plan_with, arguments, allow_changed_model)
+        tree = header(run.kind, study, plan, json.loads(run["arguments"]))
         tree |= {name: run[name] for name in ("created", "inputs")}
         tree["config"] = dump_config(config)
         tree["sources"] = tree["sources"] | {
@@ -166,9 +166,6 @@ def _plan_again(
 ) -> tuple[Study, Plan]:
     if run.kind not in _KINDS:
         raise InputError(f"{run.directory} is a run of {run.kind!r}; upgrade mlopt to resume it")
-    source = config.coarse.rates
-    if isinstance(source, Path) and not source.exists() and "inputs/coarse_rates" in run:
-        config = with_overrides(config, {"coarse.rates": run["inputs/coarse_rates"]})
     try:
         study = stored_study(run, config)
         _refuse("the world" if study.world else "the rates", sources.changed_world(run, study))

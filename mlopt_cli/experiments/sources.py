@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from mlopt_cli.config.draft import as_tree
+from mlopt_cli.config.load import with_overrides
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError
 from mlopt_cli.experiments.study import Study, build_study, resolve_rates
@@ -24,13 +26,13 @@ from mlopt_cli.store.run import Run
 _MOST_BYTES_KEPT = 2**22
 
 
-def sources_tree(study: Study, arguments: dict[str, Any]) -> Tree:
-    """Digests of the files of the world and the models, and copies of those named as arguments."""
+def sources_tree(study: Study, arguments: dict[str, Any], kind: str = "") -> Tree:
+    """Digests of the files of the world and the models, and copies of other inputs."""
     return {
         "world": _digests_tree(_world_digests(study.config)),
         "model": _digests_tree(study.model.fingerprint()),
         "coarse": _digests_tree(_coarse_digests(study.config)),
-        "files": _copies(arguments),
+        "files": _copies([_own_section(kind, study.config), arguments]),
     }
 
 
@@ -76,16 +78,27 @@ def changed_inputs(run: Run, inputs: Tree) -> list[str]:
 
 
 @contextlib.contextmanager
-def stored_arguments(run: Run) -> Iterator[dict[str, Any]]:
-    """The run's arguments, with a temporary copy standing in for each file that is gone."""
-    stand_ins = {}
+def restored(run: Run, config: Config) -> Iterator[tuple[Config, dict[str, Any]]]:
+    """The config and arguments to plan with: the record stands in for each file that is gone."""
+    stand_ins: dict[str, str] = {}
     with contextlib.ExitStack() as stack:
         for copy in run["sources/files"].values():
             if not (original := Path(copy["path"])).exists():
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / original.name
                 path.write_bytes(copy["content"].tobytes())
                 stand_ins[copy["path"]] = str(path)
-        yield _map_texts(json.loads(run["arguments"]), lambda text: stand_ins.get(text, text))
+        given = [_own_section(run.kind, config), json.loads(run["arguments"])]
+        changes, arguments = _map_texts(given, lambda text: stand_ins.get(text, text))
+        changes = {} if changes == given[0] else changes
+        rates = config.coarse.rates
+        if isinstance(rates, Path) and not rates.exists() and "inputs/coarse_rates" in run:
+            changes["coarse.rates"] = run["inputs/coarse_rates"]
+        yield with_overrides(config, changes) if changes else config, arguments
+
+
+def _own_section(kind: str, config: Config) -> dict[str, Any]:
+    """Such as `fit`, which may name files of data and of policies."""
+    return {kind: as_tree(getattr(config, kind))} if kind in Config.model_fields else {}
 
 
 def _world_digests(config: Config) -> dict[str, str]:
@@ -115,7 +128,7 @@ def _differing(stored: Tree, now: dict[str, str]) -> list[str]:
     return [label for label, digest in pairs if now.get(label, digest) != digest]
 
 
-def _copies(arguments: dict[str, Any]) -> Tree:
+def _copies(given: object) -> Tree:
     copies: Tree = {}
 
     def keep(text: str) -> str:
@@ -125,7 +138,7 @@ def _copies(arguments: dict[str, Any]) -> Tree:
             copies[str(len(copies))] = {"path": text, "content": content}
         return text
 
-    _map_texts(arguments, keep)
+    _map_texts(given, keep)
     return copies
 
 

@@ -127,6 +127,18 @@ def test_changed_files_are_refused_and_missing_ones_are_not_needed():
     assert hdf5.same(resume("run", **QUICK)["result"], whole["result"])
 
 
+def test_a_file_that_the_config_names_is_compared_and_kept():
+    Path("policy.csv").write_text("school,work\n1,0\n0.5,0\n")
+    study = config(fit={"policies": ["policy.csv"]})
+    whole = mlopt_cli.fit(study, **QUICK)
+    interrupt(mlopt_cli.fit, study, out="run", at="starting")
+    edit("policy.csv", "0.5", "0.6")
+    with pytest.raises(InputError, match=r"changed.*policy.csv"):
+        resume("run")
+    Path("policy.csv").unlink()
+    assert resume("run", **QUICK).summary["rates"] == whole.summary["rates"]
+
+
 @pytest.mark.parametrize("section", ["model", "coarse"])
 def test_a_changed_model_is_refused_unless_vouched_for(section):
     Path("own.py").write_text("def build():\n    return lambda request: {'cost': 1.0}\n")
