@@ -68,10 +68,10 @@ def _evaluation_runs(config: Config) -> int:
 
 def _work(session: Session) -> None:
     study, sampler = session.study, session.sampler()
-    config, points = study.config, []
+    config = study.config
     session.progress.stage("searching", config.budget.simulations)
-    for number, point in enumerate(trace(study, sampler), start=1):
-        points.append(point)
+    points = trace(study, sampler)
+    for number, point in enumerate(points, start=1):
         session.write(_file_name(number), policy_csv(study.problem, point.found.policy))
 
     runs = sampler.enough(_evaluation_runs(config))
@@ -87,7 +87,7 @@ def _work(session: Session) -> None:
             "scale": point.scale,
             "policy_file": _file_name(number),
             "simulations": point.simulations,
-            "stop_reason": point.found.history.stop_reason,
+            "stop_reason": point.stop_reason,
             "gap_bound": point.gap_bound,
             "beaten_by": rival or None,
         }
@@ -128,7 +128,7 @@ def _tree(study: Study, points: list[Point], rivals: list[str]) -> Tree:
         "controls": list(study.config.frontier.controls or study.problem.controls),
         "scale": np.array([point.scale for point in points]),
         "simulations": np.array([point.simulations for point in points]),
-        "stop_reason": [point.found.history.stop_reason for point in points],
+        "stop_reason": [point.stop_reason for point in points],
         "gap_bound": np.array([point.gap_bound for point in points], dtype=float),
         "beaten_by": rivals,
         "coarse": coarse.to_tree() if coarse else None,
