@@ -3,7 +3,7 @@
 import argparse
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import scipy.linalg  # noqa: F401 (loads the BLAS that is limited below)
 from threadpoolctl import threadpool_limits
 
 from mlopt_cli.arrays import Floats
-from mlopt_cli.config.load import load_config
+from mlopt_cli.config.load import load_config, with_overrides
 from mlopt_cli.config.policy_file import read_policy
 from mlopt_cli.experiments.study import Study, build_study
 from mlopt_cli.models.base import Detail
@@ -47,6 +47,10 @@ class Case:
 
     def sampler(self, seed: int, simulations: int) -> Sampler:
         return Sampler(self.study.problem, self.study.model, self.engine, seed, Budget(simulations))
+
+    def with_tolerance(self, tolerance: float | None) -> Study:
+        config = with_overrides(self.study.config, {"budget.tolerance": tolerance})
+        return replace(self.study, config=config)
 
     def gap(
         self, policy: Floats, enough: Callable[[Estimate], bool] | None = None, most: int = 32_000
@@ -99,3 +103,12 @@ def chosen_cases(arguments: argparse.Namespace) -> list[Case]:
     if GANGELT in names and not arguments.gangelt:
         raise SystemExit(f"{GANGELT} needs --gangelt DIR")
     return [load_case(name, arguments.gangelt) for name in names]
+
+
+def markdown_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def markdown_header(*cells: object) -> None:
+    markdown_row(*cells)
+    print("|" + "---|" * len(cells))

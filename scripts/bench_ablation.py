@@ -1,0 +1,61 @@
+"""What each ingredient of the tuned search buys: the median gap without it."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from benchmarking.suite import Case, chosen_cases, markdown_header, markdown_row, parser
+
+from mlopt_cli.experiments.coarse import make_coarse
+from mlopt_cli.experiments.searching import without_inert_entries
+from mlopt_cli.optimizers.base import Task
+from mlopt_cli.optimizers.loop import drive
+from mlopt_cli.optimizers.tuned.search import Ingredients, search
+
+LEFT_OUT = ("nothing", "ode", "factor", "pooling", "design", "smoothness", "scores", "inert")
+
+
+def matters(case: Case, left_out: str) -> bool:
+    model = case.study.model
+    inert = model.inert()
+    return {
+        "scores": model.scores,
+        "design": not model.scores,
+        "smoothness": case.study.problem.grid.intervals > 1,
+        "inert": inert is not None and bool(inert.any()),
+    }.get(left_out, True)
+
+
+def gap_without(case: Case, left_out: str, seed: int, budget: int) -> float:
+    sampler, using = case.sampler(seed, budget), Ingredients()
+    if left_out != "inert":
+        sampler = without_inert_entries(sampler)
+    if hasattr(using, left_out):
+        using = replace(using, **{left_out: False})
+    coarse = None if left_out == "ode" else make_coarse(case.study, sampler).model
+    task = Task(sampler, case.study.config.algorithm, sampler.problem.lower, coarse)
+    answer = drive(partial(search, using=using), task).answer
+    assert answer is not None
+    return case.gap(answer.policy, lambda gap: gap.standard_error < gap.value / 4, 8_000).value
+
+
+def main() -> None:
+    options = parser(__doc__)
+    options.add_argument("--budgets", type=int, nargs="+", default=[2_000])
+    options.add_argument("--seeds", type=int, default=10)
+    arguments = options.parse_args()
+    cases, seeds = chosen_cases(arguments), range(1, arguments.seeds + 1)
+    markdown_header("Problem", "Simulations", *LEFT_OUT)
+    for case in cases:
+        for budget in arguments.budgets:
+            cells = [
+                f"{np.median([gap_without(case, name, seed, budget) for seed in seeds]):.3g}"
+                if matters(case, name)
+                else ""
+                for name in LEFT_OUT
+            ]
+            markdown_row(case.name, f"{budget:,}", *cells)
+
+
+if __name__ == "__main__":
+    main()

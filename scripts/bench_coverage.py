@@ -1,0 +1,46 @@
+"""How often the 95% bound on the gap holds, and the ranges of the policy's entries."""
+
+import numpy as np
+from benchmarking.suite import chosen_cases, markdown_header, markdown_row, parser
+
+from mlopt_cli.experiments.searching import search
+from mlopt_cli.sampling.moments import Estimate
+
+
+def main() -> None:
+    options = parser(__doc__)
+    options.add_argument("--simulations", type=int, default=2_000)
+    options.add_argument("--tolerance", type=float, help="stop at this bound, as a user may")
+    options.add_argument("--seeds", type=int, default=100)
+    arguments = options.parse_args()
+    cases, seeds = chosen_cases(arguments), range(1, arguments.seeds + 1)
+    markdown_header(
+        "Problem", "Simulations", "Bound holds", "Median gap", "Median bound", "Ranges hold"
+    )
+    for case in cases:
+        study, rows = case.with_tolerance(arguments.tolerance), []
+        for seed in seeds:
+            sampler = case.sampler(seed, arguments.simulations)
+            answer = search(study, sampler, study.config.algorithm).history.answer
+            assert answer is not None and answer.certainty is not None
+            certainty = answer.certainty
+
+            def is_clear(gap: Estimate, bound: float = certainty.gap_bound) -> bool:
+                return abs(gap.value - bound) > 3 * gap.standard_error
+
+            gap = case.gap(answer.policy, is_clear, most=16_000).value
+            inside = (certainty.low - 1e-9 <= case.best) & (case.best <= certainty.high + 1e-9)
+            rows.append((sampler.budget.used, gap, certainty.gap_bound, inside.mean()))
+        used, gaps, bounds, inside = np.transpose(rows)
+        markdown_row(
+            case.name,
+            f"{np.median(used):,.0f}",
+            f"{(gaps <= bounds).sum()} of {len(seeds)}",
+            f"{np.median(gaps):.2f}",
+            f"{np.median(bounds):.2f}",
+            f"{inside.mean():.0%}",
+        )
+
+
+if __name__ == "__main__":
+    main()

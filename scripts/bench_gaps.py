@@ -1,0 +1,35 @@
+"""The gap of the default search after each budget: the median of several seeds, and the worst.
+
+Each budget is a search of its own, from the default start.
+"""
+
+import numpy as np
+from benchmarking.suite import chosen_cases, markdown_header, markdown_row, parser
+
+from mlopt_cli.experiments.searching import search
+
+
+def main() -> None:
+    options = parser(__doc__)
+    options.add_argument("--budgets", type=int, nargs="+", default=[500, 2_000, 10_000])
+    options.add_argument("--seeds", type=int, default=10)
+    options.add_argument("--most", type=int, default=8_000, help="pairs of runs to measure a gap")
+    arguments = options.parse_args()
+    cases = chosen_cases(arguments)
+    budgets = [f"{budget:,}" for budget in arguments.budgets]
+    markdown_header("Problem", "Variables", "At the start", *budgets)
+    for case in cases:
+        problem, cells = case.study.problem, []
+        for budget in arguments.budgets:
+            gaps = []
+            for seed in range(1, arguments.seeds + 1):
+                found = search(case.study, case.sampler(seed, budget), case.study.config.algorithm)
+                gaps.append(case.gap(found.policy, most=arguments.most))
+            values = [gap.value for gap in gaps]
+            error = np.median([gap.standard_error for gap in gaps])
+            cells.append(f"{np.median(values):.3f} ± {error:.3f} ({max(values):.2f})")
+        markdown_row(case.name, problem.size, f"{case.gap(problem.lower).value:.0f}", *cells)
+
+
+if __name__ == "__main__":
+    main()
