@@ -146,6 +146,7 @@ def _race(session: Session, label: str, repeat: int, reference: Floats, samples:
         "standard_error": noise,
         "rate": observed_rate(errors, noise) if label in _HAVE_RATES else math.nan,
         "simulations": np.array([runs.total() for runs in spent]),
+        "unfinished": {purpose: (budget.spent - spent[-1])[purpose] for purpose in _PURPOSES},
     }
     for purpose in _PURPOSES:
         race[f"{purpose}_simulations"] = np.diff([runs[purpose] for runs in spent], prepend=0)

@@ -97,8 +97,8 @@ def effort_plots(races: Races) -> list[Plot]:
         style.top_legend(figure)
 
     caption = (
-        "What each iteration took on the first seed, its rejected trials included. An iteration "
-        "that the end of the search cut short is not drawn."
+        "What each iteration took on the first seed, its rejected trials included. Hatched bars "
+        "are an iteration that the end of the search cut short."
     )
     return [Plot("simulations", "Simulations per iteration", caption, draw, 0.5 + 2.2 * rows)]
 
@@ -107,10 +107,11 @@ def _draw_effort(axes: "Axes", race: Tree) -> None:
     """Side by side, since stacked bars mislead on a logarithmic scale."""
     from matplotlib.ticker import MaxNLocator
 
-    iterations = np.arange(len(race["error"]))
     for purpose, (label, colour) in _PURPOSES.items():
+        x = np.arange(len(race["error"]) + 1) + (0.2 if purpose == "test" else -0.2)
         if (runs := race[f"{purpose}_simulations"]).any():
-            shift = 0.2 if purpose == "test" else -0.2
-            axes.bar(iterations + shift, runs, 0.4, color=colour, label=label, log=True)
+            axes.bar(x[:-1], runs, 0.4, color=colour, label=label, log=True)
+        if lost := race["unfinished"][purpose]:
+            axes.bar(x[-1], lost, 0.4, color="white", edgecolor=colour, hatch="////", log=True)
     axes.set_ylim(bottom=0.8)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -20,6 +20,7 @@ _GUESSES = [(0.1, 0.4, 0.1, 0.05, 0.05), (0.3, 0.1, 1.0, 0.1, 0.1), (1.0, 1.0, 1
 _FASTEST = 50.0
 _MOST_EVALUATIONS = 150
 _RESOLUTION = 1e-4  # no count is trusted to a smaller share of the typical one
+_PULL_TO_ZERO = 1e-5  # of the size of the data; it settles a rate that they leave open
 _UNSEEN = 1e-7  # a direction with this share of the largest sensitivity is lost in rounding
 
 
@@ -100,7 +101,7 @@ def fit_rates(
             predict(problem, epidemic, c.policy, c.days)[list(map(SERIES.index, c.series))]
             for c in observed
         ]
-        return weighted(tables) - target
+        return np.append(weighted(tables) - target, _PULL_TO_ZERO * np.linalg.norm(target) * x)
 
     target = weighted([counts.mean for counts in observed])
     trials = [
@@ -111,8 +112,8 @@ def fit_rates(
     ]
     best = min(trials, key=lambda trial: trial.cost)
 
-    response = _response(best.jac)
-    covariance = _noise(best.fun, target) * response @ response.T
+    response = _response(best.jac[: len(target)])
+    covariance = _noise(best.fun[: len(target)], target) * response @ response.T
     if parts := [counts.parts for counts in observed if counts.parts is not None]:
         # Chance moves a whole mean curve at once. The fit absorbs that, so no residual shows it.
         refitted = response @ weighted(parts).T
