@@ -13,7 +13,7 @@ def build(**parameters):
         # A closure scales a layer's transmission. Unlike removing contacts (`cv.clip_edges`), that
         # draws no random numbers, so two policies meet the same people with the same luck.
         closures = [
-            cv.change_beta(starts, [1 - share for share in shares], layers=LAYERS[name], label=name)
+            cv.change_beta(starts, [1 - share for share in shares], layers=LAYERS[name])
             for name, shares in request["policy"].items()
         ]
         sim = cv.Sim(

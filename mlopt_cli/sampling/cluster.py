@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import json
+import logging
 import os
 import ssl
 import time
@@ -113,8 +114,9 @@ def _join(address: str, security: Any, seconds: float) -> Any:
     try:
         return Client(address, security=security, timeout=seconds, set_as_default=False)
     except OSError as error:
+        cause = str(error.__cause__ or error).rpartition(">: ")[2] or "no reply"
         raise MloptError(
-            f"cannot reach the Dask scheduler at {address} ({error.__cause__ or error}); check "
+            f"cannot reach the Dask scheduler at {address} ({cause}); check "
             "that it runs, that this is its address and, if it uses TLS, cluster.tls"
         ) from None
     except (ValueError, TypeError, RuntimeError) as error:
@@ -125,5 +127,11 @@ def _join(address: str, security: Any, seconds: float) -> Any:
 
 
 def _leave(client: Any) -> None:
-    with contextlib.suppress(OSError):
-        client.close(timeout=5)
+    """If the scheduler is gone, Dask would log its attempt to reconnect as a traceback."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with contextlib.suppress(OSError):
+            client.close(timeout=5)
+    finally:
+        log.disabled = was_disabled

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import pickle
 import queue
 import statistics
 import time
@@ -130,7 +131,9 @@ class DaskExecutor:
                 "logs, and give them more memory or a longer walltime"
             )
         guest = worker.guests[model]
-        future = self._roster.submit(worker, cluster_worker.simulate, guest, job.chunk)
+        future = self._roster.submit(
+            worker, cluster_worker.simulate, guest, pickle.dumps(job.chunk)
+        )
         copy = _Copy(job, worker, future, time.monotonic())
         job.copies.append(copy)
         worker.busy += 1
@@ -140,7 +143,7 @@ class DaskExecutor:
     async def _fetch(self, copy: _Copy) -> None:
         """On the client's event loop, so that a worker that never delivers holds nobody up."""
         try:
-            reply = await copy.future
+            reply = pickle.loads(await copy.future)
         except (Exception, asyncio.CancelledError) as error:
             reply = error
         self._replies.put((copy, reply))

@@ -8,7 +8,7 @@ from typing import Any
 
 from mlopt_cli.errors import MloptError
 from mlopt_cli.models.base import Model
-from mlopt_cli.sampling.executor import Chunk, Finished, run_chunk
+from mlopt_cli.sampling.executor import run_chunk
 
 
 def pack(model: Model) -> bytes:
@@ -43,12 +43,12 @@ def install(packed: bytes, owner: str) -> Guest:
     return Guest(packed, owner)
 
 
-def simulate(guest: Guest, chunk: Chunk) -> Finished | MloptError:
-    """A failure that is meant for the user goes back as a value, and so into no worker's log."""
+def simulate(guest: Guest, chunk: bytes) -> bytes:
+    """From a pickled Chunk to a pickled Finished, or MloptError. Dask would take objects apart."""
     try:
-        return run_chunk(guest.model, chunk)
+        return pickle.dumps(run_chunk(guest.model, pickle.loads(chunk)))
     except MloptError as error:
-        return error.with_traceback(None)
+        return pickle.dumps(error)
 
 
 def evict(owner: str) -> None:

@@ -5,6 +5,7 @@ import json
 import math
 import textwrap
 import warnings
+import weakref
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class OutsideModel(Model):
         self._name = "the model" if section == "model" else f"the {section} model"
         self._timeout = duration.seconds(settings.timeout) if settings.timeout else math.inf
         self._program = find_program(settings, section)
-        self._pool = Pool(self._program)
+        self._pool = self._open_pool()
         self._first: tuple[str, int] | None = None
         self._retried = itertools.count(1)
 
@@ -60,7 +61,7 @@ class OutsideModel(Model):
 
     def prepare(self) -> None:
         if self._pool.closed:
-            self._pool = Pool(self._program)
+            self._pool = self._open_pool()
 
     def close(self) -> None:
         self._pool.close()
@@ -78,6 +79,11 @@ class OutsideModel(Model):
             rows.append({"health": health_cost(self.problem, answer), **observed})
         names = rows[0] if rows else ["health"]
         return {name: np.array([row[name] for row in rows]) for name in names}
+
+    def _open_pool(self) -> Pool:
+        pool = Pool(self._program)
+        weakref.finalize(self, pool.close)
+        return pool
 
     def _answer(self, pool: Pool, request: dict[str, Any]) -> Answer:
         """Every try has the same seed: skipping or replacing a failed run would bias the mean."""
