@@ -146,10 +146,10 @@ def _general(problem: Problem, ensembles: list[Ensemble]) -> Coarse:
     x = _fit(
         build,
         ensembles,
-        guess=np.append(np.log([0.5, 0.5, 0.2, 0.2]), np.full(controls, 0.7 / controls)),
+        guess=np.append(np.log([0.5, 0.5, 0.2, 0.2]), np.full(controls, 0.6 / controls)),
         bounds=(
             np.append(np.full(4, math.log(_SLOWEST)), np.full(controls, -2 / controls)),
-            np.append(np.full(4, math.log(_FASTEST)), np.full(controls, 6.0)),
+            np.append(np.full(4, math.log(_FASTEST)), np.full(controls, 0.98)),
         ),
     )
     names = ["transmission", "leave latent", "leave infectious", "leave ailing"]

@@ -2,7 +2,7 @@
 
 People pass from susceptible through latent, infectious and ailing to recovered, and count as
 infected in the middle three. A control at the top of its range multiplies transmission by
-exp(-effect).
+1 - effect, and in proportion below that, as closing a share of the places would.
 """
 
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class GeneralRates:
     progression: Floats
     """The rates per day of leaving the latent, infectious and ailing stages."""
     effects: Floats
-    """One for each control."""
+    """One for each control, under 1."""
 
 
 class General(Compartments):
@@ -46,14 +46,14 @@ class General(Compartments):
     @property
     def fastest_rate(self) -> float:
         # A quarter of the true bound: a coarse model needs stability more than the last digits.
-        boost = np.exp(-np.minimum(self.rates.effects, 0).sum())
+        boost = np.prod(1 - np.minimum(self.rates.effects, 0))
         return float(max(self.rates.transmission * boost, self.rates.progression.max())) / 4
 
     def flow_rates(self, policy: Floats) -> tuple[Floats, Floats]:
-        reduction = self._effect_per_unit * (self.problem.table(policy) - self._loosest)
-        infection = self.rates.transmission / self.population * np.exp(-reduction.sum(axis=0))
+        factors = 1 - self._effect_per_unit * (self.problem.table(policy) - self._loosest)
+        infection = self.rates.transmission / self.population * factors.prod(axis=0)
         rates = np.empty((len(infection), len(_FLOWS)))
         rates[:, 0], rates[:, 1:] = infection, self.rates.progression
-        derivatives = np.zeros((len(reduction), *rates.shape))
-        derivatives[..., 0] = -self._effect_per_unit * infection
+        derivatives = np.zeros((len(factors), *rates.shape))
+        derivatives[..., 0] = -self._effect_per_unit * infection / factors
         return rates, derivatives
