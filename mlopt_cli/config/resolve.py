@@ -105,7 +105,8 @@ class Resolver:
                     return parse(f"{value:.0f}" if _is_whole(value, wanted) else text)
                 except ValueError as error:
                     failure = str(error) + (f", or {listing(choices)}" if choices else "")
-        if Path in options and self.draft.origin.is_override(key) and not text.startswith("~"):
+        is_path = Path in options or (key[-1] == "factory" and ".py:" in text)
+        if is_path and self.draft.origin.is_override(key) and not text.startswith("~"):
             return str(Path.cwd() / text) if text else text
         if failure and str not in options and Path not in options:
             raise ValueError(failure)

@@ -119,7 +119,7 @@ def test_the_general_model_agrees_with_scipy_and_with_differences(name):
     general = General(problem, GeneralRates(0.9, np.array([0.5, 0.3, 0.1]), effects), 1000, 5, 0.4)
 
     def slope(x, **u):
-        factor = np.exp(-sum(effect[c] * u[c] / top[c] for c in u))
+        factor = np.prod([1 - effect[c] * u[c] / top[c] for c in u])
         flows = [0, 0.9 * factor * x[0] * x[2] / 1000, 0.5 * x[1], 0.3 * x[2], 0.1 * x[3], 0]
         return -np.diff(flows)
 
