@@ -47,7 +47,7 @@ def main() -> None:
     parser.add_argument("--long", type=int, default=16_000, help="of each long search")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--runs", type=int, default=800, help="that score each answer")
-    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     study = build_study(load_config(options.config, {"budget.simulations": options.simulations}))
     bench, scales = Bench(options.workers), study.config.frontier.scales

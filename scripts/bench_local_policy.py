@@ -58,10 +58,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--buildings", type=Path, help="by default, the built-in town")
     parser.add_argument("--outbreak", help="by default, the neighbourhood with the most agents")
-    parser.add_argument("--prices", type=float, nargs="+", default=[1, 2, 4])
-    parser.add_argument("--simulations", type=int, default=40_000, help="of each search")
-    parser.add_argument("--runs", type=int, default=10_000, help="that score each answer")
-    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--prices", type=float, nargs="+", default=[1, 4, 16])
+    parser.add_argument("--simulations", type=int, default=16_000, help="of each search")
+    parser.add_argument("--runs", type=int, default=4000, help="that score each answer")
+    parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
 
     settings = {"kind": "synthetic", "choice": "nearby"}
