@@ -4,6 +4,8 @@ model:
   kind: gerda
 policy:
   interval: 7 weeks
+coarse:
+  rates: {}                    # Table 1: the ODE fitted to an epidemic without a policy
 budget:
   simulations: 150000
   evaluation: 10000
@@ -12,7 +14,7 @@ convergence:
   repeats: 2
   samples: 3000
   reference_simulations: 30000
-  hessian: {samples: 12800}
+  hessian: {samples: 9600}
 landscape:
   points: 21
   samples: 100

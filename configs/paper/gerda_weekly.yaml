@@ -1,8 +1,10 @@
 # Figure 8, with `mlopt convergence`.
 model:
   kind: gerda
+coarse:
+  rates: {}                    # Table 1: the ODE fitted to an epidemic without a policy
 budget:
-  simulations: 300000
+  simulations: 200000
   evaluation: 10000
 convergence:
   algorithms: [mlo-paper]

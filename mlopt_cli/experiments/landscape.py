@@ -172,7 +172,7 @@ def _coordinate(problem: Problem, axis: Axis, key: str, points: int) -> _Coordin
     if (axis.interval or 1) > problem.grid.intervals:
         remedy = f"choose from 1 to {problem.grid.intervals}"
         raise SettingError(f"{key}.interval", f"the policy has no such interval; {remedy}")
-    entries = np.zeros(problem.size, dtype=bool)
+    entries: Array = np.zeros(problem.size, dtype=bool)
     intervals = slice(None) if axis.interval is None else axis.interval - 1
     problem.table(entries)[problem.controls.index(axis.control), intervals] = True
     entries &= problem.lower < problem.upper

@@ -53,7 +53,7 @@ def coarse_step(task: Task, policy: Floats, direction: Floats, radius: float) ->
 
     def corrected(step: Floats) -> tuple[float, Floats]:
         value, gradient = coarse(step)
-        return (value - level - correction @ step) / scale, (gradient - correction) / scale
+        return float(value - level - correction @ step) / scale, (gradient - correction) / scale
 
     region = Bounds(
         np.maximum((problem.lower - policy) / unit, -radius),

@@ -96,14 +96,17 @@ def _progress(runs: Runs) -> Plot:
             above.plot(days, mean, color=style.VERMILION)
             style.band(above, days, np.maximum(mean - sd, 0), mean + sd, color=style.VERMILION)
             above.set_title(name.replace("iterate_", "k = "))
-            below.set_xlabel("Time (days)")
-            if before is not None:
+            (above if before is None else below).set_xlabel("Time (days)")
+            if before is None:
+                above.tick_params(labelbottom=True)
+                below.remove()
+            else:
+                below.set_ylabel("Change from k − 1 (%)")
                 change, spread = 100 * (mean / before - 1), 100 * sd / before
                 below.plot(days, change, color=style.INK)
                 style.band(below, days, change - spread, change + spread, color=style.GREY)
             before = np.where(mean > 0, mean, np.nan)
         grid[0, 0].set_ylabel("Infected (people)")
-        grid[1, 0].set_ylabel("Change from k − 2 (%)")
 
     caption = "The weekly H/ABM under the iterates of mlo-paper: means ± one standard deviation."
     return Plot("figure-5", "Figure 5: the epidemic, iterate by iterate", caption, draw, 4.2)

@@ -93,6 +93,6 @@ def make_runs(shop: Workshop) -> Runs:
             name = f"{source}_{label}"
             runs[name] = shop.course(name, runs[source], races[0]["policy"][-1])
     iterates = by_algorithm(runs["habm_weekly"]["convergence"])["mlo-paper"][0]["policy"]
-    for k in range(0, min(len(iterates), 7), 2):
+    for k in range(min(len(iterates), 4)):
         runs[f"iterate_{k}"] = shop.course(f"iterate_{k}", runs["habm_weekly"], iterates[k])
     return runs

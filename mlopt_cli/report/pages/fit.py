@@ -66,9 +66,9 @@ def _warnings(fit: Tree) -> list[str]:
         warnings.append("The fit did not settle. Check the plot, the time's unit and the start.")
     if unsure := [n for n, sure in zip(fit["names"], fit["determined"], strict=True) if not sure]:
         warnings.append(
-            f"The counts do not determine {', '.join(unsure)}: within two standard errors, "
-            f"{'each' if len(unsure) > 1 else 'it'} could be zero, or twice as large. Counts by "
-            "group, or under several policies (fit.policies), tell the rates apart better."
+            f"The counts do not determine {', '.join(unsure)}: "
+            f"{'each' if len(unsure) > 1 else 'it'} lies within two standard errors of zero. "
+            "Counts by group, or under several policies (fit.policies), tell rates apart better."
         )
     return warnings
 

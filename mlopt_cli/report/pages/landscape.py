@@ -71,9 +71,8 @@ def _minima_table(landscape: Tree, surfaces: dict[str, Floats]) -> Table:
     return Table("Minima on the grid", header, rows)
 
 
-def _levels(surfaces: dict[str, Floats]) -> Floats:
+def _levels(values: Floats) -> Floats:
     """Dense near the minimum, where an even spacing would show one flat basin."""
-    values = np.array(list(surfaces.values()))
     low, span = values.min(), np.ptp(values) or 1.0
     return np.append(low, low + span * np.geomspace(_FINEST_LEVEL, 1 + 1e-9, _LEVELS))
 
@@ -84,10 +83,12 @@ def _contour_plot(landscape: Tree, surfaces: dict[str, Floats]) -> Plot:
     def draw(figure: "Figure") -> None:
         from matplotlib.colors import BoundaryNorm
 
-        levels, x, y = _levels(surfaces), landscape["x"]["values"], landscape["y"]["values"]
+        x, y = landscape["x"]["values"], landscape["y"]["values"]
+        levels = _levels(landscape["objective"])
+        norm = BoundaryNorm(levels, 256, extend="both")
         every = figure.subplots(1, len(surfaces), sharey=True, squeeze=False)[0]
         for axes, (title, surface) in zip(every, surfaces.items(), strict=True):
-            filled = axes.contourf(x, y, surface, levels, norm=BoundaryNorm(levels, 256))
+            filled = axes.contourf(x, y, surface, levels, norm=norm, extend="both")
             axes.contour(x, y, surface, levels[1:], colors="white", linewidths=0.3)
             axes.set(title=title, xlim=x[[0, -1]], ylim=y[[0, -1]])
             axes.set_xlabel(f"Level of {style.plain(_name(landscape['x']), 32)}")
