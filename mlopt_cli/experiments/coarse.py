@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 
 from mlopt_cli.arrays import Floats
 from mlopt_cli.errors import SettingError
+from mlopt_cli.experiments.check import check_coarse
 from mlopt_cli.experiments.study import Study, resolve_rates
 from mlopt_cli.models.base import COMPARTMENTS
 from mlopt_cli.models.ode.compartments import Compartments
@@ -50,13 +51,8 @@ class Coarse:
 
 def given_rates(study: Study) -> Rates | None:
     """Checks the `coarse` section against the problem, and gives the rates that it names."""
+    check_coarse(study.config)
     settings = study.config.coarse
-    if (settings.kind == "ode" or settings.rates) and not _ode_knows_controls(study.problem):
-        raise SettingError(
-            "coarse.rates" if settings.rates else "coarse.kind",
-            "the two-group ODE knows only the controls school and work, between 0 and 1; leave "
-            "this out, and a general coarse model is fitted",
-        )
     return None if settings.rates is None else resolve_rates(settings.rates, "coarse.rates")
 
 
@@ -65,11 +61,8 @@ def make_coarse(study: Study, sampler: Sampler) -> Coarse:
     settings, problem, rates = study.config.coarse, sampler.problem, given_rates(study)
     if settings.kind == "none":
         return Coarse("none", "the config asks for none")
-    if settings.kind == "python":
-        from mlopt_cli.models.external.coarse import user_coarse_model
-
-        model = user_coarse_model(problem, settings)
-        return Coarse("python", f"your own, from {settings.factory}", model)
+    if study.own_coarse is not None:
+        return Coarse("python", f"your own, from {settings.factory}", study.own_coarse)
     if sampler.exact is not None and settings.kind == "auto" and rates is None:
         return Coarse("exact", "the model itself, which is deterministic", sampler.exact)
 

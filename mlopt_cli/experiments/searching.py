@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from mlopt_cli.arrays import Arrays, Floats
-from mlopt_cli.errors import SettingError
+from mlopt_cli.experiments.check import check_algorithm
 from mlopt_cli.experiments.coarse import Coarse, given_rates, make_coarse
 from mlopt_cli.experiments.study import Study
 from mlopt_cli.inputs import duration
@@ -28,19 +28,7 @@ class Found:
 
 def check_search(study: Study, algorithm: Algorithm) -> None:
     """Raise if this algorithm cannot run on this study."""
-    config = study.config
-    if algorithm.name == "gd" and study.model.smooth is None:
-        raise SettingError(
-            "algorithm.name",
-            f"gd needs exact gradients, which only the ode model has; for {config.model.kind}, "
-            "use mlo, igd or sgd",
-        )
-    if config.budget.tolerance is not None and algorithm.label != "mlo-tuned":
-        raise SettingError(
-            "budget.tolerance",
-            f"{algorithm.label} does not bound its distance from the optimum; leave this out, or "
-            "use mlo with the variant tuned",
-        )
+    check_algorithm(study.config, algorithm)
     given_rates(study)
 
 

@@ -1,17 +1,22 @@
 """From a config to the things that it describes."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError, SettingError
 from mlopt_cli.models.base import Model
+from mlopt_cli.models.external.coarse import Differenced, user_coarse_model
+from mlopt_cli.models.external.model import external_model
 from mlopt_cli.models.gerda.settings import GerdaSettings
 from mlopt_cli.models.gerda.world.world import World
 from mlopt_cli.models.ode.settings import HabmSettings, OdeSettings, Rates
 from mlopt_cli.problem.problem import Problem
 from mlopt_cli.store.run import Run
+
+PATIENCE = ("timeout", "retries")
+"""Settings of an outside model that change none of its answers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +27,20 @@ class Study:
     world: World | None = None
     rates: Rates | None = None
     """Those of an ODE or H/ABM, also where the config names a `fit` run."""
+    own_coarse: Differenced | None = None
+    """The user's coarse model, if the config names one."""
+
+    def close(self) -> None:
+        self.model.close()
+        if self.own_coarse is not None:
+            self.own_coarse.close()
 
     @property
     def identity(self) -> str:
         """The same for two studies whose runs have the same outcomes."""
         parts = (self.config.model, self.config.policy, self.config.objective.health)
-        return hashlib.sha256("".join(p.model_dump_json() for p in parts).encode()).hexdigest()
+        text = "".join(part.model_dump_json(exclude=set(PATIENCE)) for part in parts)
+        return hashlib.sha256(text.encode()).hexdigest()
 
 
 def build_study(config: Config, world: World | None = None, rates: Rates | None = None) -> Study:
@@ -35,6 +48,13 @@ def build_study(config: Config, world: World | None = None, rates: Rates | None 
 
     Nothing is simulated or compiled, and no outside code is run.
     """
+    study = _with_model(config, world, rates)
+    if config.coarse.kind == "python":
+        return replace(study, own_coarse=user_coarse_model(study.problem, config.coarse))
+    return study
+
+
+def _with_model(config: Config, world: World | None, rates: Rates | None) -> Study:
     problem, settings = Problem.of(config.policy, config.objective), config.model
     if isinstance(settings, GerdaSettings):
         from mlopt_cli.models.gerda.model import GerdaModel
@@ -50,9 +70,6 @@ def build_study(config: Config, world: World | None = None, rates: Rates | None 
         rates = rates or resolve_rates(settings.rates, "model.rates")
         kind = OdeModel if isinstance(settings, OdeSettings) else HabmModel
         return Study(config, problem, kind(problem, Epidemic.of(settings, rates)), rates=rates)
-
-    from mlopt_cli.models.external.model import external_model
-
     return Study(config, problem, external_model(problem, settings))
 
 
