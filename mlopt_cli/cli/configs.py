@@ -1,13 +1,13 @@
 """The commands that write and check configs."""
 
 import json
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from mlopt_cli.cli.conduct import plain_warnings
+from mlopt_cli.cli.interrupts import command
 from mlopt_cli.cli.options import DEFAULT_CONFIG, ConfigFile, Seed, Set, Workers, load
 
 
@@ -22,7 +22,7 @@ def init(
 
     written = init(path / DEFAULT_CONFIG if path.is_dir() else path, model)
     print(f"Wrote {' and '.join(map(str, written))}. Next:")
-    print(f"  mlopt optimize {shlex.quote(str(written[0]))}")
+    print(f"  {command(['optimize', str(written[0])])}")
 
 
 def check(

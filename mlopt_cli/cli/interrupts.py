@@ -8,6 +8,7 @@ if it takes too long. That is safe, as a run survives being killed at any moment
 import contextlib
 import os
 import shlex
+import shutil
 import signal
 import socket
 import sys
@@ -15,6 +16,7 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -70,8 +72,10 @@ def resume_by_repeating() -> None:
 
 
 def command(words: Sequence[str]) -> str:
-    """As it would be typed. A script that wraps mlopt names itself in MLOPT_COMMAND."""
-    return shlex.join([os.environ.get("MLOPT_COMMAND") or "mlopt", *words])
+    """As it would be typed: with the program's path, unless the PATH leads to this same one."""
+    program, on_path = Path(sys.argv[0]), shutil.which("mlopt")
+    is_plain = program.name != "mlopt" or (on_path and Path(on_path).resolve() == program.resolve())
+    return shlex.join(["mlopt" if is_plain else sys.argv[0], *words])
 
 
 def resume_command() -> str | None:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mlopt_cli.errors import InputError
 from mlopt_cli.store.directory import RECORD, RUNS
@@ -74,7 +75,7 @@ def entry(directory: Path) -> Entry:
     )
 
 
-def _so_far(run: Run) -> dict[str, float | int]:
+def _so_far(run: Run) -> dict[str, Any]:
     with contextlib.suppress(KeyError, IndexError):
         steps = run["steps"]
         last = steps["accepted"].nonzero()[0][-1]

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from pathlib import Path
 
 from mlopt_cli.config.load import dump_config
@@ -20,7 +20,7 @@ _MOST_QUOTED_BYTES = 2000
 
 def run_side_by_side(
     jobs: Sequence[Job], workers: int, scheduler: str | None
-) -> Iterator[tuple[Job, str | None]]:
+) -> Generator[tuple[Job, str | None], None, None]:
     """Yield each job as it ends, with its error if it failed. Closing this stops the others."""
     waiting = deque(jobs)
     running: dict[subprocess.Popen[bytes], tuple[Job, int]] = {}

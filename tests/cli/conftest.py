@@ -34,7 +34,6 @@ class Outcome:
 def folder(tmp_path, monkeypatch):
     """The working directory, with a small mlopt.yaml."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("MLOPT_COMMAND", raising=False)
     monkeypatch.delenv("MLOPT_DEBUG", raising=False)
     Path("mlopt.yaml").write_text(SMALL)
     return tmp_path
