@@ -77,7 +77,7 @@ def _map(world: World, infections: Floats, hotspots: Array) -> Tree | None:
     """The places that have coordinates; of a numerous kind, an even selection."""
     places = world.places
     points = planar(places.x, places.y)
-    located = np.isfinite(points).all(axis=1)
+    located = np.isfinite(points[:, 0] + points[:, 1])
     if not located.any():
         return None
     parts = [hotspots[located[hotspots]]]

@@ -42,15 +42,16 @@ def reversals(base: Lineup, other: Lineup) -> list[tuple[str, str]]:
 def verdict(base: Lineup, variations: Mapping[str, Lineup]) -> str:
     """A few sentences on which policy is best, and on where that changes."""
     best, *others = order(base)
-    name, beaten = base.names[best], base.beats()[best]
-    ties = [base.names[other] for other in others if not beaten[other]]
+    quoted = [f"'{name}'" for name in base.names]
+    name, beaten = quoted[best], base.beats()[best]
+    ties = [quoted[other] for other in others if not beaten[other]]
     doubt = f", but these runs cannot tell it from {listing(ties, 5)}" if ties else ""
     sentences = [f"The lowest objective is that of {name}{doubt}."]
     if not variations:
         return sentences[0]
     upset = [label for label, lineup in variations.items() if reversals(base, lineup)]
     lost = {
-        label: base.names[order(lineup)[0]]
+        label: quoted[order(lineup)[0]]
         for label, lineup in variations.items()
         if lineup.beats()[:, best].any()
     }
@@ -58,7 +59,7 @@ def verdict(base: Lineup, variations: Mapping[str, Lineup]) -> str:
         first, second = reversals(base, variations[upset[0]])[0]
         sentences.append(
             f"The ranking changes in {len(upset)} of {len(variations)} variations: with "
-            f"{upset[0]}, for one, {first} overtakes {second}."
+            f"{upset[0]}, for one, '{first}' overtakes '{second}'."
         )
     else:
         sentences.append("The ranking holds: no variation clearly reverses a pair.")
@@ -67,5 +68,5 @@ def verdict(base: Lineup, variations: Mapping[str, Lineup]) -> str:
     if len(lost) > 3:
         sentences.append(f"In {len(lost) - 3} more, {name} is beaten too.")
     if upset and not lost:
-        sentences.append(f"In none is {name} clearly beaten.")
+        sentences.append(f"{name} is never clearly beaten.")
     return " ".join(sentences)

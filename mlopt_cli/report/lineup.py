@@ -1,6 +1,6 @@
 """Policies that were scored on the same seeds. `lineup` is that group of the record."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from mlopt_cli.arrays import Floats
@@ -12,6 +12,12 @@ from mlopt_cli.store.hdf5 import Tree
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_THEMES = {
+    "Illness": ("infections", "diagnosed", "admissions"),
+    "Severe outcomes": ("icu_admissions", "deaths", "over_capacity"),
+    "Days lost": ("school_days_lost", "work_days_lost"),
+}
 
 
 def total(lineup: Tree, name: str) -> tuple[Floats, Floats]:
@@ -28,21 +34,27 @@ def ensemble_of(lineup: Tree, index: int) -> Tree:
     return lineup["ensembles"][str(index)]
 
 
-def outcomes(lineup: Tree) -> list[str]:
-    return [name for name in OUTCOMES if name in lineup["totals"]]
+def tables_by_theme(
+    lineup: Tree, order: Sequence[int], cell: Callable[[str, int], str], suffix: str, note: str
+) -> list[Table]:
+    """A row for each policy, and a column for each outcome that the model counts."""
+    tables = []
+    for theme, outcomes in _THEMES.items():
+        if names := [name for name in outcomes if name in lineup["totals"]]:
+            rows = [[lineup["names"][i], *(cell(name, i) for name in names)] for i in order]
+            header = ["Policy", *(OUTCOMES[name] for name in names)]
+            tables.append(Table(theme + suffix, header, rows, note))
+    return tables
 
 
-def outcome_table(lineup: Tree, order: Sequence[int]) -> list[Table]:
-    """A row for each policy; no table if the model counts nothing but its cost."""
-    if not (names := outcomes(lineup)):
-        return []
-    rows = []
-    for index in order:
-        ensemble = ensemble_of(lineup, index)
-        score = {"ensemble": ensemble, "samples": lineup["samples"], "standard_error": 0}
-        rows.append([lineup["names"][index], *(outcome(score, name) for name in names)])
+def outcomes_of_each(lineup: Tree, order: Sequence[int]) -> list[Table]:
+    def cell(name: str, index: int) -> str:
+        error = total(lineup, "health")[1][index]
+        score = {"samples": lineup["samples"], "standard_error": error}
+        return outcome(score | {"ensemble": ensemble_of(lineup, index)}, name)
+
     note = "Means over the whole simulated time, with 95% confidence intervals of the mean."
-    return [Table("Outcomes", ["Policy", *map(OUTCOMES.__getitem__, names)], rows, note)]
+    return tables_by_theme(lineup, order, cell, "", note)
 
 
 def courses_plot(problem: Tree, lineup: Tree, looks: dict[int, dict]) -> list[Plot]:
@@ -63,7 +75,8 @@ def courses_plot(problem: Tree, lineup: Tree, looks: dict[int, dict]) -> list[Pl
                 mean = ensemble["mean"][ensemble["series"].index(name)]
                 label = style.plain(lineup["names"][index], 24)
                 axes.plot(problem["days"], mean, label=label, **look)
-            axes.set(title=titles[name], ylabel="People", ylim=(0, None))
+            axes.set(title=titles[name], ylim=(0, None))
+        every[0].set_ylabel("People")
         style.time_axis(every, problem["days"][-1], problem["horizon_days"], len(series))
         style.top_legend(figure, columns)
 

@@ -1,7 +1,7 @@
 """Maps of a world. `census` is that group of the record."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -42,10 +42,9 @@ def _town(census: Tree, figure: "Figure") -> None:
         if (chosen := census["map"]["kind"] == kind).any():
             size = np.clip(3000 / chosen.sum(), 2, 40 if kind else 10)
             marker = _MARKERS[(kind - 1) % len(_MARKERS)] if kind else "o"
-            looks = {"color": _colour(kind), "label": style.plain(name, 16), "linewidths": 0}
-            axes.scatter(*points[chosen].T, size, marker=marker, **looks)
+            _scatter(axes, points[chosen], name, s=size, marker=marker, color=_colour(kind), lw=0)
     outbreak = points[census["map"]["outbreak"]]
-    axes.scatter(*outbreak.T, 50, facecolors="none", edgecolors=style.INK, label="outbreak")
+    _scatter(axes, outbreak, "outbreak", s=50, facecolors="none", edgecolors=style.INK)
     _legend(figure)
 
 
@@ -56,9 +55,13 @@ def _infections(census: Tree, figure: "Figure") -> None:
     areas *= min(1, 40 * _LARGEST_CIRCLE / areas.sum())
     for kind, name in enumerate(census["kinds"]):
         if (chosen := (census["map"]["kind"] == kind) & (infections > 0)).any():
-            looks = {"color": _colour(kind), "label": style.plain(name, 16), "linewidths": 0}
-            axes.scatter(*points[chosen].T, areas[chosen], alpha=0.65, **looks)
+            looks = {"s": areas[chosen], "color": _colour(kind), "alpha": 0.65, "lw": 0}
+            _scatter(axes, points[chosen], name, **looks)
     _legend(figure)
+
+
+def _scatter(axes: "Axes", points: Floats, name: str, **looks: Any) -> None:
+    axes.scatter(points[:, 0], points[:, 1], label=style.plain(name, 16), **looks)
 
 
 def _ground(census: Tree, figure: "Figure") -> tuple["Axes", Floats]:

@@ -10,15 +10,15 @@ from mlopt_cli.report.epidemic import growth_warnings
 from mlopt_cli.report.lineup import (
     courses_plot,
     ensemble_of,
-    outcome_table,
-    outcomes,
+    outcomes_of_each,
     paired_errors,
     scoring_method,
+    tables_by_theme,
     total,
 )
 from mlopt_cli.report.page import Z95, Page, Plot, Table, number, with_error, with_interval
 from mlopt_cli.report.policy import policies_plot
-from mlopt_cli.report.scores import OBJECTIVE, OUTCOMES
+from mlopt_cli.report.scores import OBJECTIVE
 from mlopt_cli.store.hdf5 import Tree
 from mlopt_cli.store.run import Run
 
@@ -51,7 +51,7 @@ def page(run: Run) -> Page:
             *courses_plot(problem, lineup, {i: style.line(n) for n, i in enumerate(drawn)}),
         ],
         tables=[
-            *outcome_table(lineup, order.tolist()),
+            *outcomes_of_each(lineup, order.tolist()),
             *_outcome_differences(lineup),
             _pairs(lineup),
         ],
@@ -87,7 +87,7 @@ def _ranking(lineup: Tree) -> Table:
         ]
         for index in _order(lineup)
     ]
-    note = "Lower is better."
+    note = "Lower is better. A policy's cost is counted from that of 'none'."
     if lineup["samples"] > 1:
         note += " ± is one standard error; that of a difference is paired."
     header = ["Policy", "Objective", "Behind the best", "Health cost", "Cost of the policy"]
@@ -106,8 +106,6 @@ def _scenario_table(scenarios: dict[str, Tree]) -> Table:
 
 
 def _outcome_differences(lineup: Tree) -> list[Table]:
-    if not (names := outcomes(lineup)):
-        return []
     best, *others = _order(lineup)
 
     def cell(name: str, index: int) -> str:
@@ -115,10 +113,9 @@ def _outcome_differences(lineup: Tree) -> list[Table]:
         error = paired_errors(lineup, name)[index, best]
         return with_interval(unit * (means[index] - means[best]), unit * error)
 
-    rows = [[lineup["names"][i], *(cell(name, i) for name in names)] for i in others]
-    title = f"Outcomes, less those of {lineup['names'][best]}"
+    suffix = f": each policy less '{lineup['names'][best]}'"
     note = "Paired differences, with 95% confidence intervals. Chances are in percentage points."
-    return [Table(title, ["Policy", *map(OUTCOMES.__getitem__, names)], rows, note)]
+    return tables_by_theme(lineup, others, cell, suffix, note)
 
 
 def _pairs(lineup: Tree) -> Table:
@@ -176,8 +173,8 @@ def _ranks_plot(scenarios: dict[str, Tree], drawn: list[int]) -> Plot:
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
         for position, index in enumerate(drawn):
-            looks = style.line(position) | {"label": style.plain(names[index], 24)}
-            axes.plot(ranks[:, index], range(len(labels)), marker="o", **looks)
+            label, looks = style.plain(names[index], 24), style.line(position)
+            axes.plot(ranks[:, index], range(len(labels)), marker="o", label=label, **looks)
         axes.set_yticks(range(len(labels)), [style.plain(label, 40) for label in labels])
         axes.locator_params(axis="x", integer=True)
         axes.set(ylim=(len(labels) - 0.5, -0.5), xlabel="Rank (1 is the best)")

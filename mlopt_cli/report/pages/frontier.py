@@ -7,7 +7,13 @@ import numpy as np
 from mlopt_cli.arrays import Floats
 from mlopt_cli.report import style
 from mlopt_cli.report.epidemic import growth_warnings
-from mlopt_cli.report.lineup import courses_plot, ensemble_of, outcome_table, scoring_method, total
+from mlopt_cli.report.lineup import (
+    courses_plot,
+    ensemble_of,
+    outcomes_of_each,
+    scoring_method,
+    total,
+)
 from mlopt_cli.report.page import Z95, Page, Plot, Table, counted, number, with_error
 from mlopt_cli.report.scores import OBJECTIVE, OUTCOMES
 from mlopt_cli.report.search import stop_words
@@ -40,7 +46,7 @@ def page(run: Run) -> Page:
             *courses_plot(problem, lineup, looks),
         ],
         tables=[
-            *outcome_table(lineup, range(count + 2)),
+            *outcomes_of_each(lineup, range(count + 2)),
             _costs(problem, lineup),
             _searches(frontier),
         ],
@@ -160,7 +166,7 @@ def _number_points(axes: "Axes", x: Floats, y: Floats) -> None:
     """Points that lie together share a label, such as 6–8."""
     axes.autoscale_view()
     spots = (axes.transScale + axes.transLimits).transform(np.column_stack([x, y]))
-    spots *= axes.bbox.size / axes.figure.dpi
+    spots *= np.array(axes.bbox.size) / axes.figure.dpi
     firsts, offset = [0], (5, 4) if y[0] <= y[-1] else (5, -10)  # beside the line, not on it
     for index, spot in enumerate(spots):
         if np.hypot(*(spot - spots[firsts[-1]])) > _LABEL_INCHES:
@@ -176,7 +182,7 @@ def _curve_plot(problem: Tree, lineup: Tree, frontier: Tree) -> Plot:
     below = -(-len(controls) // columns) * 1.9 + 0.5
 
     def draw(figure: "Figure") -> None:
-        top, bottom = figure.subfigures(2, height_ratios=[3.2, below])
+        top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[3.2, below])[:, 0]
         axes = top.subplots()
         _curve(axes, lineup, "health", count)
         axes.set(xlabel="Cost of the policy", ylabel="Health cost")
@@ -192,11 +198,9 @@ def _curve_plot(problem: Tree, lineup: Tree, frontier: Tree) -> Plot:
         bar.set_ticks([0, 1], labels=["min", "max"])
 
     caption = (
-        "Above: lower left is better, and no point can gain in one cost without losing in the "
-        "other. Below: each row is the policy of a point over time; darker is stricter."
+        "Above: lower left is better. Below: each row is the policy of a point over time, and "
+        "darker is stricter."
     )
-    if len(frontier["controls"]) < len(problem["controls"]):
-        caption = caption.replace("the other.", "the other, as far as the scaled controls go.")
     if lineup["samples"] > 1:
         caption += " Bars are 95% intervals."
     return Plot("frontier", "Health against the cost of the policy", caption, draw, 3.2 + below)

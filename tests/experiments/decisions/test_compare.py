@@ -70,7 +70,7 @@ def test_the_ranking_turns_where_the_closed_form_says(bowl, write, options):
     assert [v["ranking"][0] for v in (summary, *summary["variations"])] == ["mid", "mid", "high"]
     assert summary["variations"][1]["values"] == {"model.parameters.depth": "40"}
     assert summary["ranking_holds"] is False
-    assert "With model.parameters.depth=40, the best is high." in summary["verdict"]
+    assert "With model.parameters.depth=40, the best is 'high'." in summary["verdict"]
     with (run.directory / "comparison.csv").open() as file:
         last = list(csv.DictReader(file))[-1]
     assert (last["model.parameters.depth"], last["policy"], last["rank"]) == ("40", "none", "4")

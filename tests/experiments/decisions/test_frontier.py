@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from mlopt_cli.experiments.frontier import frontier
 from mlopt_cli.experiments.optimize import optimize
 from mlopt_cli.experiments.resume import resume
 from mlopt_cli.experiments.study import build_study
-from mlopt_cli.experiments.tracing import trace
+from mlopt_cli.experiments.tracing import _hindsight, trace
 from mlopt_cli.report.describe import describe
 
 THREE = {"frontier.points": 3, "frontier.lowest": 0.25, "frontier.highest": 4}
@@ -96,3 +97,15 @@ def test_bad_settings_are_refused_before_a_run_begins(ode, options, tmp_path, ov
     with pytest.raises(InputError, match=message):
         frontier(with_overrides(ode, overrides), **options())
     assert not (tmp_path / "run").exists()
+
+
+def test_a_revision_passes_over_a_memory_that_has_forgotten_the_point():
+    def point(values):
+        rows = np.arange(len(values))
+        memory = {"values": np.array(values, float), "variances": np.ones(len(rows))}
+        memory |= {"rows": rows, "columns": rows, "weights": np.ones(len(rows))}
+        memory |= {"points": rows[:, None], "anchors": rows[:, None]}
+        return SimpleNamespace(found=SimpleNamespace(memory=memory))
+
+    points = [point(values) for values in ([1, 2, 3], [1, 2, 3, 4], [2, 3, 4, 5], [4, 5, 6, 7])]
+    assert _hindsight(points) is points[2].found.memory
