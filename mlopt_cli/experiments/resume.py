@@ -25,7 +25,7 @@ from mlopt_cli.experiments.launch import (
     open_executor,
 )
 from mlopt_cli.experiments.session import Plan
-from mlopt_cli.experiments.study import Study, build_study
+from mlopt_cli.experiments.study import PATIENCE, Study, build_study
 from mlopt_cli.inputs.wording import listing
 from mlopt_cli.models.gerda.world.world import World
 from mlopt_cli.models.ode.settings import Rates
@@ -40,6 +40,7 @@ _KINDS = (
     "optimize", "simulate", "fit", "landscape", "convergence", "world", "compare", "frontier",
 )  # fmt: skip
 _FREE_SECTIONS = ("budget", "cluster")
+_FREE_KEYS = [(section, name) for section in ("model", "coarse") for name in PATIENCE]
 
 
 def resume(
@@ -103,7 +104,8 @@ def _wanted_config(run: Run, overrides: Overrides) -> Config:
 def _check_change(run: Run, stored: Config, wanted: Config, cause: str, remedy: str) -> None:
     free = _FREE_SECTIONS if run.kind == "optimize" else ("cluster",)
     keys = _differing_keys(as_tree(stored), as_tree(wanted))
-    if fixed := [".".join(key) for key in keys if key[0] not in free]:
+    keys = [key for key in keys if key[0] not in free and key not in _FREE_KEYS]
+    if fixed := [".".join(key) for key in keys]:
         raise InputError(
             f"cannot resume: {cause} in {listing(fixed)}. A run of {run.kind} can change only its "
             f"{' and '.join(free)}; {remedy}, or start a new run"

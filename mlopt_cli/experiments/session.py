@@ -52,7 +52,7 @@ class Session:
 
     def close(self) -> None:
         for study in self._studies:
-            study.model.close()
+            study.close()
 
 
 @dataclass(frozen=True, eq=False)
