@@ -156,7 +156,12 @@ def _curve(axes: "Axes", lineup: Tree, name: str, count: int) -> None:
     if cost[_STRICTEST] <= 2 * x.max():
         axes.plot(cost[_STRICTEST], mean[_STRICTEST], "D", color=style.GREY, label="strictest")
     if name == "health" and 0 < 8 * y.min() < mean[_NONE]:
+        from matplotlib.ticker import LogLocator
+
         axes.set_yscale("log")
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if mean[_NONE] < 1e3 * y.min() else (1,))
+        )
         axes.yaxis.set_major_formatter(lambda value, _: number(value))
     axes.margins(0.07, 0.12)
     _number_points(axes, x, y)
