@@ -60,6 +60,8 @@ class Case:
         Runs are added until `enough`; by default, until the error is a sixth of the gap.
         """
         enough = enough or (lambda gap: gap.standard_error <= max(gap.value / 6, 0.003))
+        if self.study.config.model.kind == "habm":
+            most *= 16  # its runs are that much cheaper, and share less luck
         differences = np.zeros(0)
         for block in range(20):
             if block == len(self._best_costs):

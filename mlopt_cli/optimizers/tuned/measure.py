@@ -37,21 +37,22 @@ def run_probes(
     firsts = np.cumsum(pairs) - pairs
     rows = zip(probes, pairs.tolist(), firsts.tolist(), strict=True)
     moments = health_moments(sampler, [Batch(probe, stream, n, first) for probe, n, first in rows])
-    covariances = np.array([linked_covariance(link, health) for health in moments])
-    independent = np.trace(covariances, axis1=1, axis2=2)
-    paired = np.maximum(independent - 2 * covariances[:, 0, 1], 0)
-    noise = noise.updated(_steps(noise.box, probes), paired, independent, pairs)
-    return paired_evidence(link, noise, probes, moments), noise
+    return paired_evidence(link, noise, probes, moments)
 
 
-def paired_evidence(link: Link, noise: Noise, probes: Floats, moments: list[Moments]) -> Evidence:
-    """The difference within each pair of policies, and one level from them all."""
+def paired_evidence(
+    link: Link, noise: Noise, probes: Floats, moments: list[Moments]
+) -> tuple[Evidence, Noise]:
+    """The difference within each pair of policies and one level from them all, and the noise law
+    after seeing them."""
     pairs = np.array([health.count for health in moments])
     linked = np.array([link(health.mean) for health in moments])
     covariances = np.array([linked_covariance(link, health) for health in moments])
     independent = np.trace(covariances, axis1=1, axis2=2)
     paired = np.maximum(independent - 2 * covariances[:, 0, 1], 0)
-    law = noise.variances(_steps(noise.box, probes))
+    steps = (probes[:, 0] - probes[:, 1]) * noise.box.per_span
+    noise = noise.updated(steps, paired, independent, pairs)
+    law = noise.variances(steps)
     variances = ((pairs - 1) * paired + _TRUST_IN_LAW * law) / (pairs - 1 + _TRUST_IN_LAW) / pairs
 
     shares = pairs / pairs.sum()
@@ -60,13 +61,14 @@ def paired_evidence(link: Link, noise: Noise, probes: Floats, moments: list[Mome
         levels += independent / (4 * pairs)  # the logarithm of a mean is biased by this much
     level_variance = max(shares @ independent, noise.independent) / (2 * pairs.sum())
     points = probes.reshape(-1, probes.shape[-1])
-    return Evidence(
+    evidence = Evidence(
         points,
         points,
         sparse.vstack([differences(len(probes)), np.repeat(shares / 2, 2)[None]], format="csr"),
         np.append(linked[:, 0] - linked[:, 1], shares @ levels),
         np.append(variances, level_variance),
     )
+    return evidence, noise
 
 
 def run_scores(
@@ -92,7 +94,3 @@ def run_scores(
         (2 * HAIR) ** 2 * np.maximum(variances, 0) / runs,
     )
     return derivatives + level(link, policy, health)
-
-
-def _steps(box: Box, probes: Floats) -> Floats:
-    return (probes[:, 0] - probes[:, 1]) * box.per_span

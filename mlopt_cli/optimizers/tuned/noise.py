@@ -15,7 +15,7 @@ from mlopt_cli.arrays import Floats
 from mlopt_cli.optimizers.tuned.box import Box
 
 _MOST_WEIGHT = 10.0  # of one probe: the form of the law is rough, however many runs it had
-_FORGETTING = 0.6  # per round
+_FORGETTING = 0.75  # per update; a round makes two
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,8 @@ class Noise:
     box: Box
     independent: float
     """The variance of a difference between independent runs."""
+    pairs: float
+    """How many pairs that rests on, the older ones discounted."""
     parameters: Floats
     """The logarithm of each control's rate of parting, its trend and bend in time, and the
     logarithm of the power of the distance."""
@@ -36,7 +38,7 @@ class Noise:
     @classmethod
     def guessed(cls, box: Box, independent: float) -> "Noise":
         empty = np.zeros(0)
-        return cls(box, independent, _guess(box), np.zeros((0, len(box.span))), empty, empty)
+        return cls(box, independent, 1.0, _guess(box), np.zeros((0, len(box.span))), empty, empty)
 
     def variances(self, steps: Floats) -> Floats:
         return self.independent * _shares(self.box, self.parameters, steps)[0]
@@ -44,8 +46,9 @@ class Noise:
     def updated(
         self, steps: Floats, variances: Floats, independent: Floats, pairs: Floats
     ) -> "Noise":
-        """After a round of probes, each with its sample variances and its number of pairs."""
-        pooled = float(np.average(independent, weights=pairs))
+        """After more probes, each with its sample variances and its number of pairs."""
+        seen = _FORGETTING * self.pairs + float(pairs.sum())
+        pooled = (_FORGETTING * self.pairs * self.independent + float(pairs @ independent)) / seen
         shares = np.append(self.shares, variances / max(pooled, 1e-300))
         # A heavy-tailed sample tells its variance as well as a normal one a tenth its size.
         weights = np.append(self.weights * _FORGETTING, np.minimum(pairs / 10, _MOST_WEIGHT))
@@ -63,7 +66,7 @@ class Noise:
 
         bounds = [(-25, 25)] * (len(guess) - 1) + [(-2, np.log(2))]
         best = minimize(misfit, self.parameters, jac=True, bounds=bounds, tol=1e-5).x
-        return Noise(self.box, pooled, best, steps, shares, weights)
+        return Noise(self.box, pooled, seen, best, steps, shares, weights)
 
 
 def _guess(box: Box) -> Floats:

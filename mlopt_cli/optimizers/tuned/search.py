@@ -160,8 +160,8 @@ def _try_step(task: Task, state: State, pairs: int, stream: Stream) -> tuple[Ste
 
     (ensemble, _), health = observe(task.sampler, Batch(both, stream, pairs))
     change = health.difference(0, 1).plus(extra_cost)
+    evidence, state.noise = measure.paired_evidence(before.link, state.noise, both[None], [health])
     margin = _margin(change, state, both, health.mean)
-    evidence = measure.paired_evidence(before.link, state.noise, both[None], [health])
     state.learn(evidence, tune=abs(change.value - promised) > margin / 2)
     believed = state.surrogate.health(trial) - state.surrogate.health(policy) + extra_cost
     accepted = bool(change.value <= margin and believed <= 0)
