@@ -74,7 +74,7 @@ def _conditions(runs: Runs) -> Table:
         for name, how in _PRECONDITIONERS.items()
     ]
     standings = [runs[case].summary["algorithms"]["mlo-paper"] for case in _CASES]
-    observed = [with_error(s["rate"], s["rate_standard_error"]) for s in standings]
+    observed = [number(standing["rate"], 2) for standing in standings]
     rows.append(["Observed rate of mlo-paper", *observed])
     header = ["Model, entries", *_CASES.values()]
     return Table(

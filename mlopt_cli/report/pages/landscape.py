@@ -84,11 +84,12 @@ def _contour_plot(landscape: Tree, surfaces: dict[str, Floats]) -> Plot:
         from matplotlib.colors import BoundaryNorm
 
         x, y = landscape["x"]["values"], landscape["y"]["values"]
-        levels = _levels(landscape["objective"])
-        norm = BoundaryNorm(levels, 256, extend="both")
         every = figure.subplots(1, len(surfaces), sharey=True, squeeze=False)[0]
         for axes, (title, surface) in zip(every, surfaces.items(), strict=True):
-            filled = axes.contourf(x, y, surface, levels, norm=norm, extend="both")
+            levels = _levels(surface)
+            filled = axes.contourf(x, y, surface, levels, norm=BoundaryNorm(levels, 256))
+            bar = figure.colorbar(filled, ax=axes, pad=0.03)
+            bar.set_ticks(levels.tolist(), labels=[number(level) for level in levels])
             axes.contour(x, y, surface, levels[1:], colors="white", linewidths=0.3)
             axes.set(title=title, xlim=x[[0, -1]], ylim=y[[0, -1]])
             axes.set_xlabel(f"Level of {style.plain(_name(landscape['x']), 32)}")
@@ -98,11 +99,10 @@ def _contour_plot(landscape: Tree, surfaces: dict[str, Floats]) -> Plot:
             star: dict[str, Any] = {"ms": 13, "mfc": "white", "mec": style.INK, "clip_on": False}
             axes.plot(*_point(landscape, surface), "*", label="lowest point", zorder=5, **star)
         every[0].set_ylabel(f"Level of {style.plain(_name(landscape['y']), 32)}")
-        bar = figure.colorbar(filled, ax=list(every), label="Objective (lower is better)")
-        bar.set_ticks(levels.tolist(), labels=[number(level) for level in levels])
+        bar.set_label("Objective (lower is better)")
         style.top_legend(figure, 3)
 
-    caption = "The objective. The contours are closer in value near the minimum."
+    caption = "The objective. Each map has its own scale, which is finest near its minimum."
     if paths:
         caption += " A path joins a run's iterates, each shown by its mean level along the axis."
     return Plot("landscape", "The landscape", caption, draw, 3.7 + 0.22 * (len(paths) // 3))
