@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlopt_cli.arrays import Arrays
+from mlopt_cli.experiments.coarse import make_coarse
 from mlopt_cli.experiments.searching import Found, search
 from mlopt_cli.experiments.study import Study
 from mlopt_cli.inputs import duration
+from mlopt_cli.optimizers.loop import History
 from mlopt_cli.optimizers.tuned.evidence import Evidence
 from mlopt_cli.problem.problem import Problem
 from mlopt_cli.sampling.budget import Budget
@@ -17,7 +19,7 @@ from mlopt_cli.sampling.sampler import Sampler
 from mlopt_cli.sampling.streams import derive_seed
 
 FIRST_SHARE = 1.5
-"""Of the budget, against 1 for each later point: it fits the coarse model, and starts far off."""
+"""Of the budget, against 1 for each later point: the first starts far off."""
 REVISION_RUNS = 24
 """Enough to test one step."""
 
@@ -61,30 +63,40 @@ def trace(study: Study, sampler: Sampler) -> list[Point]:
     point is revised with what was learnt after it, which takes next to no simulations.
     """
     config, scales = study.config, study.config.frontier.scales
-    whole, points = Budget(config.budget.simulations), list[Point]()
+    seconds = math.inf if config.budget.time is None else duration.seconds(config.budget.time)
+    deadline = time.monotonic() + seconds
+    whole, points = Budget(config.budget.simulations, seconds), list[Point]()
     reserve = REVISION_RUNS * (len(scales) - 1)
     if config.algorithm.label != "mlo-tuned" or sampler.exact or 4 * reserve > whole.simulations:
         reserve = 0
 
-    def find(label: str, scale: float, budget: Budget, after: Found | None) -> Point:
+    def find(label: str, scale: float, budget: Budget, after: Found) -> Point:
         here, seed = scaled(study, scale), derive_seed(sampler.seed, f"{label} {scale}")
         own = replace(sampler, problem=here.problem, seed=seed, budget=budget)
         found = search(here, own, config.algorithm, after=after)
         whole.spend(budget.spent)
         return Point(scale, here.problem, found, budget.used, found.history.stop_reason)
 
-    seconds = math.inf if config.budget.time is None else duration.seconds(config.budget.time)
-    deadline = time.monotonic() + seconds
+    start = _start(study, replace(sampler, budget=whole))
+    fitting = whole.used
     for number, scale in enumerate(scales):
         share = 1.0 if number else FIRST_SHARE
         share /= share + len(scales) - number - 1
         budget = Budget(int(share * (whole.left - reserve)), share * (deadline - time.monotonic()))
-        points.append(find("point", scale, budget, points[-1].found if points else None))
+        points.append(find("point", scale, budget, points[-1].found if points else start))
+    points[0] = replace(points[0], simulations=points[0].simulations + fitting)
     for number, point in enumerate(points[:-1] if reserve else []):
         after = replace(point.found, memory=_hindsight(points[number:]))
         budget = Budget(REVISION_RUNS, deadline - time.monotonic())
         points[number] = point.revised(find("revision", point.scale, budget, after))
     return points
+
+
+def _start(study: Study, sampler: Sampler) -> Found:
+    """One coarse model serves all points, so its fit is sized by the whole budget."""
+    problem, algorithm = study.problem, study.config.algorithm
+    coarse = make_coarse(study, sampler) if algorithm.name == "mlo" else None
+    return Found(problem.clip(problem.vector(algorithm.start)), History(), coarse, None)
 
 
 def _hindsight(points: list[Point]) -> Arrays | None:
