@@ -36,7 +36,9 @@ def gap_without(case: Case, left_out: str, seed: int, budget: int) -> float:
     task = Task(sampler, case.study.config.algorithm, sampler.problem.lower, coarse)
     answer = drive(partial(search, using=using), task).answer
     assert answer is not None
-    return case.gap(answer.policy, lambda gap: gap.standard_error < gap.value / 4, 8_000).value
+    return case.gap(
+        answer.policy, lambda gap: gap.standard_error < gap.value / 4, 4_000, seed
+    ).value
 
 
 def main() -> None:

@@ -28,7 +28,7 @@ def main() -> None:
             def is_clear(gap: Estimate, bound: float = certainty.gap_bound) -> bool:
                 return abs(gap.value - bound) > 3 * gap.standard_error
 
-            gap = case.gap(answer.policy, is_clear, most=16_000).value
+            gap = case.gap(answer.policy, is_clear, most=8_000, seed=seed).value
             inside = (certainty.low - 1e-9 <= case.best) & (case.best <= certainty.high + 1e-9)
             rows.append((sampler.budget.used, gap, certainty.gap_bound, inside.mean()))
         used, gaps, bounds, inside = np.transpose(rows)

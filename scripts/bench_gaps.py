@@ -24,7 +24,7 @@ def main() -> None:
             gaps = []
             for seed in range(1, arguments.seeds + 1):
                 found = search(case.study, case.sampler(seed, budget), case.study.config.algorithm)
-                gaps.append(case.gap(found.policy, most=arguments.most))
+                gaps.append(case.gap(found.policy, most=arguments.most, seed=seed))
             values = [gap.value for gap in gaps]
             error = np.median([gap.standard_error for gap in gaps])
             cells.append(f"{np.median(values):.3f} ± {error:.3f} ({max(values):.2f})")

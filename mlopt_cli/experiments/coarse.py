@@ -13,6 +13,7 @@ from mlopt_cli.experiments.check import check_coarse
 from mlopt_cli.experiments.study import Study, resolve_rates
 from mlopt_cli.models.base import COMPARTMENTS
 from mlopt_cli.models.ode.compartments import Compartments
+from mlopt_cli.models.ode.fit import Counts, fit_rates
 from mlopt_cli.models.ode.general import General, GeneralRates
 from mlopt_cli.models.ode.settings import CONTROLS, Rates
 from mlopt_cli.models.ode.sir import Sir
@@ -56,8 +57,12 @@ def given_rates(study: Study) -> Rates | None:
     return None if settings.rates is None else resolve_rates(settings.rates, "coarse.rates")
 
 
-def make_coarse(study: Study, sampler: Sampler) -> Coarse:
-    """Any simulations that this takes are charged to the sampler's budget."""
+def make_coarse(study: Study, sampler: Sampler, as_printed: bool = False) -> Coarse:
+    """Any simulations that this takes are charged to the sampler's budget.
+
+    `as_printed` fits the ODE as for the paper's Table 1. Its linear correction needs that: a fit
+    under several policies has the right shape but the wrong size, which only a factor mends.
+    """
     settings, problem, rates = study.config.coarse, sampler.problem, given_rates(study)
     if settings.kind == "none":
         return Coarse("none", "the config asks for none")
@@ -80,7 +85,7 @@ def make_coarse(study: Study, sampler: Sampler) -> Coarse:
             "this out, and a general coarse model is fitted",
         )
     if settings.kind != "general" and has_groups and _ode_knows_controls(problem):
-        return _two_groups(problem, ensembles, rates)
+        return _two_groups(problem, ensembles, rates, as_printed)
     return _general(problem, ensembles)
 
 
@@ -105,11 +110,18 @@ def _observe(sampler: Sampler, few: bool) -> list[Ensemble]:
     return observe(sampler, Batch(unique, Stream("fit"), sampler.enough(int(count))))[0]
 
 
-def _two_groups(problem: Problem, ensembles: list[Ensemble], rates: Rates | None) -> Coarse:
+def _two_groups(
+    problem: Problem, ensembles: list[Ensemble], rates: Rates | None, as_printed: bool
+) -> Coarse:
     first, load = ensembles[0], _load(problem, ensembles)
     initial = np.array([first.mean_of(c)[0] if c in first.series else 0.0 for c in COMPARTMENTS])
     origin = "the two-group ODE, with the rates of the config"
-    if rates is None:
+    if rates is None and as_printed and set(COMPARTMENTS) <= set(first.series):
+        mean = np.array([first.mean_of(name) for name in COMPARTMENTS])
+        seen = Counts(first.policy, problem.grid.days, COMPARTMENTS, mean, np.ones_like(mean))
+        rates = fit_rates(problem, initial, 0.0, [seen], None).rates
+        origin = "the two-group ODE, fitted to the model under the loosest policy"
+    elif rates is None:
         per_person = np.array([1 / initial.sum()] * 3 + [1, 1])
 
         def rates_of(x: Floats) -> Rates:

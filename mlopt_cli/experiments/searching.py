@@ -44,6 +44,17 @@ def without_inert_entries(sampler: Sampler) -> Sampler:
     return sampler if inert is None else replace(sampler, problem=sampler.problem.without(inert))
 
 
+def coarse_for(study: Study, sampler: Sampler, algorithm: Algorithm) -> Coarse | None:
+    if algorithm.name != "mlo":
+        return None
+    return make_coarse(study, _as_seen_by(algorithm, sampler), algorithm.variant == "paper")
+
+
+def _as_seen_by(algorithm: Algorithm, sampler: Sampler) -> Sampler:
+    """The paper's algorithms stay as printed, and search every entry."""
+    return without_inert_entries(sampler) if algorithm.label == "mlo-tuned" else sampler
+
+
 def search(
     study: Study,
     sampler: Sampler,
@@ -56,13 +67,11 @@ def search(
     With `after`, go on from an earlier search of the same health cost: from its answer, with its
     coarse model and with what it learnt. The sampler must then have another seed.
     """
-    if algorithm.label == "mlo-tuned":
-        sampler = without_inert_entries(sampler)
+    sampler = _as_seen_by(algorithm, sampler)
     problem = sampler.problem
     start = problem.clip(after.policy if after else problem.vector(algorithm.start))
     coarse, memory = (after.coarse, after.memory) if after else (None, None)
-    if coarse is None and algorithm.name == "mlo":
-        coarse = make_coarse(study, sampler)
+    coarse = coarse or coarse_for(study, sampler, algorithm)
     task = Task(sampler, algorithm, start, coarse.model if coarse else None, memory)
     history = drive(optimizer(algorithm), task, study.config.budget.tolerance, on_step)
     memory = next((s.memory for s in reversed(history.steps) if s.memory), memory)

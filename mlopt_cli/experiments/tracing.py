@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlopt_cli.arrays import Arrays
-from mlopt_cli.experiments.coarse import make_coarse
-from mlopt_cli.experiments.searching import Found, search
+from mlopt_cli.experiments.searching import Found, coarse_for, search
 from mlopt_cli.experiments.study import Study
 from mlopt_cli.inputs import duration
 from mlopt_cli.optimizers.loop import History
@@ -95,7 +94,7 @@ def trace(study: Study, sampler: Sampler) -> list[Point]:
 def _start(study: Study, sampler: Sampler) -> Found:
     """One coarse model serves all points, so its fit is sized by the whole budget."""
     problem, algorithm = study.problem, study.config.algorithm
-    coarse = make_coarse(study, sampler) if algorithm.name == "mlo" else None
+    coarse = coarse_for(study, sampler, algorithm)
     return Found(problem.clip(problem.vector(algorithm.start)), History(), coarse, None)
 
 

@@ -14,7 +14,7 @@ from mlopt_cli.arrays import Floats
 from mlopt_cli.config.load import load_config, with_overrides
 from mlopt_cli.config.policy_file import read_policy
 from mlopt_cli.experiments.study import Study, build_study
-from mlopt_cli.models.base import Detail
+from mlopt_cli.models.base import Detail, Seeds
 from mlopt_cli.sampling import streams
 from mlopt_cli.sampling.budget import Budget
 from mlopt_cli.sampling.engine import Engine
@@ -35,7 +35,7 @@ class Case:
     name: str
     study: Study
     engine: Engine
-    _best_costs: list[Floats] = field(default_factory=list)
+    _best_costs: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     @property
     def best_file(self) -> Path:
@@ -53,32 +53,34 @@ class Case:
         return replace(self.study, config=config)
 
     def gap(
-        self, policy: Floats, enough: Callable[[Estimate], bool] | None = None, most: int = 32_000
+        self,
+        policy: Floats,
+        enough: Callable[[Estimate], bool] | None = None,
+        most: int = 32_000,
+        seed: int = 0,
     ) -> Estimate:
         """The objective less the best policy's, paired on held-out seeds.
 
-        Runs are added until `enough`; by default, until the error is a sixth of the gap.
+        Runs are added until `enough`; by default, until the error is a sixth of the gap. Gaps
+        with different values of `seed` have independent errors.
         """
         enough = enough or (lambda gap: gap.standard_error <= max(gap.value / 6, 0.003))
-        if self.study.config.model.kind == "habm":
-            most *= 16  # its runs are that much cheaper, and share less luck
-        differences = np.zeros(0)
-        for block in range(20):
-            if block == len(self._best_costs):
-                self._best_costs.append(self._costs(self.best, block))
-            differences = np.append(
-                differences, self._costs(policy, block) - self._best_costs[block]
-            )
+        # The H/ABM's runs are that much cheaper, and share less luck.
+        factor = 16 if self.study.config.model.kind == "habm" else 1
+        stream, differences = streams.Stream("gap", held_out=True).key(seed), np.zeros(0)
+        while True:
+            first = len(differences)
+            seeds = streams.seeds(stream, first, first or 500 * factor)
+            if (seed, first) not in self._best_costs:
+                self._best_costs[seed, first] = self._costs(self.best, seeds)
+            more = self._costs(policy, seeds) - self._best_costs[seed, first]
+            differences = np.append(differences, more)
             count = len(differences)
             gap = Estimate(differences.mean(), differences.std(ddof=1) / count**0.5, count)
-            if enough(gap) or count >= most:
-                break
-        return gap
+            if enough(gap) or count >= most * factor:
+                return gap
 
-    def _costs(self, policy: Floats, block: int) -> Floats:
-        """Blocks double the sample: 500 runs, 500 more, 1,000 more, and so on."""
-        first, end = (500 << block) // 2 * (block > 0), 500 << block
-        seeds = streams.seeds(streams.Stream("gap", held_out=True).key(0), first, end - first)
+    def _costs(self, policy: Floats, seeds: Seeds) -> Floats:
         outcomes = self.study.model.simulate(np.tile(policy, (len(seeds), 1)), seeds, Detail.COST)
         return outcomes["health"] + self.study.problem.cost(policy)
 

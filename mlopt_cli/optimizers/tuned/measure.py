@@ -17,6 +17,8 @@ from mlopt_cli.sampling.streams import Stream
 # A sample variance is weighed against the noise law as if that rested on this many pairs. Alone,
 # a small one is mostly too low, and lowest when the difference is: that would bias the fit.
 _TRUST_IN_LAW = 60
+# Scores have a heavy tail. A sample of about this size mostly misses it, and so looks too precise.
+_UNSEEN_TAIL = 150
 
 
 def level(link: Link, policy: Floats, health: Moments) -> Evidence:
@@ -72,9 +74,20 @@ def paired_evidence(
 
 
 def run_scores(
-    sampler: Sampler, box: Box, link: Link, policy: Floats, runs: int, stream: Stream
-) -> Evidence:
-    """The level, and derivatives along directions in which their errors are uncorrelated."""
+    sampler: Sampler,
+    box: Box,
+    link: Link,
+    policy: Floats,
+    runs: int,
+    stream: Stream,
+    usual: Floats | None,
+) -> tuple[Evidence, Floats]:
+    """The level, and derivatives along directions in which their errors are uncorrelated.
+
+    Also returns the covariance of one run's derivatives, to pass as `usual` near this policy. A
+    sample that lacks the large epidemics has both a flat gradient and a small variance, so
+    weighing it by its own variance would bias the fit.
+    """
     moments = score_moments(sampler, policy, stream, runs)
     health = Moments(runs, moments.mean[:1], moments.scatter[:1, :1])
     stretch, windows = link.stretch(health.mean)[0], box.windows(finest_only=True) * box.span
@@ -83,7 +96,10 @@ def run_scores(
     covariance = moments.transformed(np.column_stack([by_level, windows]) / stretch).covariance
     shrinkage = min(1.0, 0.02 + 4 * len(windows) / runs)
     covariance += shrinkage * (np.diag(np.diag(covariance)) - covariance)
-    variances, rotation = np.linalg.eigh(covariance)
+    usual = covariance if usual is None else usual
+    variances, rotation = np.linalg.eigh(
+        (0.9 * usual + 0.1 * covariance) * (1 + _UNSEEN_TAIL / runs)
+    )
     steps = HAIR * rotation.T @ windows
     points = (policy + np.stack([steps, -steps], axis=1)).reshape(-1, len(policy))
     derivatives = Evidence(
@@ -93,4 +109,4 @@ def run_scores(
         2 * steps @ moments.mean[1:] / stretch,
         (2 * HAIR) ** 2 * np.maximum(variances, 0) / runs,
     )
-    return derivatives + level(link, policy, health)
+    return derivatives + level(link, policy, health), (usual + covariance) / 2

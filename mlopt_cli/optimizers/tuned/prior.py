@@ -46,7 +46,7 @@ class Prior:
 
 
 # How far each may be tuned from its default, in powers of two.
-_RANGES = {"smooth": (-2, 7), "own": (-2, 8), "weekday": (-3, 7), "bend": (-1, 9), "reach": (-3, 1)}
+_RANGES = {"smooth": (-2, 7), "own": (-2, 8), "weekday": (-3, 7), "bend": (0, 9), "reach": (-3, 1)}
 
 
 @dataclass(frozen=True, eq=False)

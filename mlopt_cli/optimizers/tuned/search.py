@@ -57,6 +57,7 @@ class State:
     radius: float
     surrogate: Surrogate
     noise: Noise
+    score_noise: Floats | None = None
 
     def learn(self, evidence: Evidence, tune: bool = True, forget: bool = False) -> None:
         old = self.surrogate
@@ -72,7 +73,7 @@ def search(task: Task, using: Ingredients = Ingredients()) -> Search:
 
     runs = float(np.clip(budget.left / 16, SMALLEST_ROUND, FIRST_ROUND))
     if task.memory:  # the way to the optimum is known; what is left to gain is precision
-        runs = max(runs, budget.left / 8)
+        runs = max(runs, budget.left / 10)
     state, start = _begin(task, box, using, _test_pairs(runs))
     yield start
     if not box.span.any():
@@ -85,7 +86,8 @@ def search(task: Task, using: Ingredients = Ingredients()) -> Search:
         if spare < 0 or (spare < SMALLEST_ROUND and number > 1):
             return "budget"
         # A fitted coarse model, or an earlier search, knows the way without a first gradient.
-        if number > 1 or (task.coarse is None and not task.memory):
+        measures = number > 1 or (task.coarse is None and not task.memory)
+        if measures:
             size = int(spare) if spare < (1 + GROWTH / 2) * runs + 2 * pairs else int(runs)
             if size >= SMALLEST_ROUND:
                 _measure(task, state, local, size, Stream("gradient", number), rng, using)
@@ -99,7 +101,8 @@ def search(task: Task, using: Ingredients = Ingredients()) -> Search:
             and budget.used >= min(0.1 * budget.simulations, 5000)
         ):
             return "converged"
-        runs *= GROWTH if is_near else math.sqrt(GROWTH)
+        if measures:
+            runs *= GROWTH if is_near else math.sqrt(GROWTH)
     raise AssertionError
 
 
@@ -136,7 +139,9 @@ def _measure(
 ) -> None:
     sampler, box, link = task.sampler, state.surrogate.box, state.surrogate.link
     if sampler.has_scores and using.scores:
-        evidence = measure.run_scores(sampler, box, link, state.policy, runs, stream)
+        evidence, state.score_noise = measure.run_scores(
+            sampler, box, link, state.policy, runs, stream, state.score_noise
+        )
     else:
         if using.design:
             probes, pairs = choose_probes(state.surrogate, local, state.noise, runs, rng)
@@ -174,6 +179,7 @@ def _try_step(task: Task, state: State, pairs: int, stream: Stream) -> tuple[Ste
         state.radius = min(2 * radius, 1.0)
     if accepted:
         state.policy = trial
+        state.score_noise = state.score_noise if is_near else None
     gradient = before.health_and_gradient(policy)[1] + problem.cost_gradient(policy)
     objective = state.surrogate.objective(trial, pairs)
     return Step(trial, objective, accepted, change, gradient, radius, ensemble), is_near
