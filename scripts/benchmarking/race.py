@@ -6,15 +6,16 @@ import json
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarking import peers
-from benchmarking.suite import GANGELT, Case
+from benchmarking.suite import GANGELT, Case, load_case
 from mlopt_cli.arrays import Floats
+from mlopt_cli.config.load import with_overrides
 from mlopt_cli.experiments.searching import search
 from mlopt_cli.models.base import Detail
 from mlopt_cli.sampling import streams
@@ -47,14 +48,22 @@ CANDIDATES: dict[str, list[Settings]] = {
     ],
     "Optuna": [{"trials": 100}, {"trials": 300}],
 }
+TUNED_ELSEWHERE = {
+    "gerda_daily": "habm_daily",
+    "gerda_levers": "gerda_interior",
+    "gerda_long": "gerda_interior",
+    "gerda_poor_coarse": "gerda_interior",
+}
+"""These take the settings of a problem of their size, and choose only the start themselves."""
 STARTS = {"centre": 0.5, "lower": 0.0}
 FIRST_TUNING_SEED = 1001  # the race's seeds count from 1
+PAPER_PROBLEMS = ("habm_weekly", GANGELT)
 CHECKPOINTS = (500, 1000, 2000, 5000, 10_000, 20_000, 50_000)
 
 
 @dataclass(frozen=True)
 class Effort:
-    """What a model's speed affords."""
+    """What a problem, or else its kind of model, is given."""
 
     seeds: int
     seeds_a_tuning_round: int
@@ -62,7 +71,11 @@ class Effort:
     most_gap_runs: int
 
 
-_EFFORT = {"habm": Effort(10, 3, 16_000, 64_000), "gerda": Effort(5, 1, 2000, 8000)}
+_EFFORT = {
+    "habm_weekly": Effort(10, 3, 16_000, 64_000),
+    "habm": Effort(5, 1, 16_000, 64_000),
+    "gerda": Effort(3, 1, 2000, 8000),
+}
 
 
 @dataclass(frozen=True)
@@ -74,12 +87,12 @@ class Race:
 
     @property
     def checkpoints(self) -> list[int]:
-        budget = 50_000 if self.case.name in ("habm_weekly", GANGELT) else 10_000
+        budget = 50_000 if self.case.name in PAPER_PROBLEMS else 10_000
         return [checkpoint for checkpoint in CHECKPOINTS if checkpoint <= budget]
 
     @property
     def effort(self) -> Effort:
-        return _EFFORT[self.case.study.config.model.kind]
+        return _EFFORT.get(self.case.name) or _EFFORT[self.case.study.config.model.kind]
 
     def forget(self, entrant: str) -> None:
         for file in (self.cache / self.case.name / entrant).glob("*.json"):
@@ -92,19 +105,32 @@ class Race:
         return np.array([self._run(entrant, settings, seed) for seed in seeds])
 
     def gaps(self, entrant: str) -> Floats:
-        """By seed and checkpoint."""
-        return np.apply_along_axis(self._gap, -1, self.policies(entrant))
+        """By seed and checkpoint. The last is measured with more care."""
+        most = self.effort.most_gap_runs
+        return np.array(
+            [
+                [*(self._gap(policy, most // 4) for policy in earlier), self._gap(last, most)]
+                for *earlier, last in self.policies(entrant)
+            ]
+        )
 
     def settings(self, entrant: str) -> Settings:
         """All candidates run from the centre; the best then run from both starts, on more seeds."""
+        if entrant == "mlo-paper" and self.case.name in PAPER_PROBLEMS:
+            return {"coarse.rates": {}}  # the paper's own coarse model, Table 1
         if entrant in OURS:
             return {}
+        if self.case.name in TUNED_ELSEWHERE:
+            other = Race(load_case(TUNED_ELSEWHERE[self.case.name]), self.cache)
+            return self._best_with_start(entrant, [other.settings(entrant)], rounds=1)
         candidates = [settings | {"start": "centre"} for settings in CANDIDATES[entrant]]
         candidates.sort(key=lambda settings: self._score(entrant, settings, rounds=1))
-        finalists = candidates[: min(2, len(candidates) // 2)]
+        return self._best_with_start(entrant, candidates[: min(2, len(candidates) // 2)], rounds=2)
+
+    def _best_with_start(self, entrant: str, finalists: list[Settings], rounds: int) -> Settings:
         return min(
             (settings | {"start": start} for settings in finalists for start in STARTS),
-            key=lambda settings: self._score(entrant, settings, rounds=2),
+            key=lambda settings: self._score(entrant, settings, rounds),
         )
 
     def _score(self, entrant: str, settings: Settings, rounds: int) -> float:
@@ -123,9 +149,7 @@ class Race:
 
         return self._cached("scores", [runs, policy.tolist()], measure)
 
-    def _gap(self, policy: Floats) -> float:
-        most = self.effort.most_gap_runs
-
+    def _gap(self, policy: Floats, most: int) -> float:
         def measure() -> tuple[float, float]:
             gap = self.case.gap(policy, most=most)
             return gap.value, gap.standard_error
@@ -139,7 +163,7 @@ class Race:
         def run() -> list[list[float]]:
             sampler, began = self.case.sampler(seed, budget), time.process_time()
             if entrant in OURS:
-                answers = _our_answers(self.case, sampler, entrant)
+                answers = _our_answers(self.case, sampler, entrant, settings)
             else:
                 answers = _peer_answers(sampler, entrant, **settings)
             print(
@@ -165,9 +189,12 @@ class Race:
         return json.loads(file.read_text())["value"]
 
 
-def _our_answers(case: Case, sampler: Sampler, entrant: str) -> list[tuple[int, Floats]]:
-    algorithm = case.study.config.algorithm.model_copy(update=OURS[entrant])
-    history = search(case.study, sampler, algorithm).history
+def _our_answers(
+    case: Case, sampler: Sampler, entrant: str, overrides: Settings
+) -> list[tuple[int, Floats]]:
+    study = replace(case.study, config=with_overrides(case.study.config, overrides))
+    algorithm = study.config.algorithm.model_copy(update=OURS[entrant])
+    history = search(study, sampler, algorithm).history
     steps = zip(history.steps, history.spent, strict=True)
     accepted = [(spent.total(), step.policy) for step, spent in steps if step.accepted]
     return [(0, sampler.problem.vector(algorithm.start)), *accepted]

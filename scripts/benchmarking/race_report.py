@@ -53,8 +53,8 @@ def fill_in(page: Path, named_tables: dict[str, str]) -> None:
     """Replace what stands between `<!-- NAME -->` and `<!-- end -->`."""
     text = page.read_text(encoding="utf-8")
     for name, table in named_tables.items():
-        pattern = rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-        text, places = re.subn(pattern, f"\n{table}\n\n", text, flags=re.DOTALL)
+        pattern = rf"(<!-- {name} -->).*?(<!-- end -->)"
+        text, places = re.subn(pattern, rf"\1\n\n{table}\n\n\2", text, flags=re.DOTALL)
         if places != 1:
             raise SystemExit(f"{page} must have one place for the table <!-- {name} -->")
     page.write_text(text, encoding="utf-8")
