@@ -117,7 +117,7 @@ class _Builder:
                 value = self._node(next(self.events), ())
                 if value != "" and self.document.value is not None:
                     raise YamlError(
-                        event.start_mark.line + 1,
+                        _line(event),
                         "a second document starts here; keep one in a file",
                     )
                 if value != "":
@@ -125,7 +125,7 @@ class _Builder:
         return self.document
 
     def _node(self, event: Any, key: Key) -> Any:
-        self.line = event.start_mark.line + 1
+        self.line = _line(event)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise YamlError(
@@ -153,7 +153,7 @@ class _Builder:
         items: list[Any] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             place = (*key, f"[{len(items)}]")
-            self.document.lines[place] = event.start_mark.line + 1
+            self.document.lines[place] = _line(event)
             items.append(self._node(event, place))
         return items
 
@@ -161,7 +161,7 @@ class _Builder:
         entries: dict[str, Any] = {}
         inherited: dict[str, Any] = {}
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
-            name, line = self._node(event, (*key, "?")), event.start_mark.line + 1
+            name, line = self._node(event, (*key, "?")), _line(event)
             if not isinstance(name, str):
                 raise YamlError(line, "a key must be a name; put text with brackets in quotes")
             place = (*key, str(name))
@@ -201,3 +201,7 @@ class _Builder:
                 f"past the limit of {MAX_VALUES:,} keys and values or {MAX_CHARACTERS:,} "
                 "characters, with aliases expanded; keep data in a file of its own",
             )
+
+
+def _line(event: yaml.Event) -> int:
+    return event.start_mark.line + 1 if event.start_mark else 0

@@ -67,11 +67,11 @@ class Problem:
         """The health cost if nobody were ever infected."""
         return self.grid.end * float(overload(self.health, np.zeros(1))[0])
 
-    def table(self, policy: Floats) -> Floats:
+    def table(self, policy: Array) -> Array:
         """Policies of shape (..., size) as (..., control, interval)."""
         return policy.reshape(*policy.shape[:-1], len(self.controls), self.grid.intervals)
 
-    def named(self, policy: Floats) -> dict[str, list[float]]:
+    def named(self, policy: Array) -> dict[str, list[float]]:
         return dict(zip(self.controls, self.table(policy).tolist(), strict=True))
 
     def vector(self, values: Mapping[str, float | Sequence[float]]) -> Floats:
