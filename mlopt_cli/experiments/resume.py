@@ -160,7 +160,7 @@ def _earlier(run: Run) -> dict[str, Any] | None:
         return None
     from mlopt_cli.experiments.optimize import SEARCH_GROUPS
 
-    return {name: run[name] for name in SEARCH_GROUPS}
+    return {name: run[name] for name in SEARCH_GROUPS if name in run}
 
 
 def _plan_again(
