@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from mlopt_cli.arrays import Floats
+from mlopt_cli.config.coarse import CoarseSettings
 from mlopt_cli.errors import SettingError
 from mlopt_cli.experiments.check import check_coarse
 from mlopt_cli.experiments.study import Study, resolve_rates
@@ -42,12 +43,30 @@ class Coarse:
 
     def to_tree(self) -> Tree:
         parameters = self.parameters or {}
-        return {
+        tree = {
             "kind": self.kind,
             "origin": self.origin,
             "parameters": list(parameters),
             "values": np.array(list(parameters.values()), dtype=float),
         }
+        if parameters and isinstance(self.model, Compartments):
+            tree |= {"initial": self.model.initial, "load": self.model.load}
+        return tree
+
+
+def restore_coarse(problem: Problem, tree: Tree) -> Coarse | None:
+    """A stored ODE, which would take simulations to fit again. None for any other kind."""
+    if "initial" not in tree:
+        return None
+    values, initial, load = tree["values"], tree["initial"], tree["load"]
+    parameters = dict(zip(tree["parameters"], values.tolist(), strict=True))
+    model: Smooth
+    if tree["kind"] == "ode":
+        model = Sir(problem, Epidemic(Rates(**parameters), initial), load)
+    else:
+        rates = GeneralRates(values[0], values[1:4], values[4:])
+        model = General(problem, rates, initial.sum(), initial[1], load)
+    return Coarse(tree["kind"], tree["origin"], model, parameters)
 
 
 def given_rates(study: Study) -> Rates | None:
@@ -72,21 +91,36 @@ def make_coarse(study: Study, sampler: Sampler, as_printed: bool = False) -> Coa
         return Coarse("exact", "the model itself, which is deterministic", sampler.exact)
 
     try:
-        ensembles = _observe(sampler, few=rates is not None)
+        # One run shows what an outside model reports, and how many fit into `budget.time`.
+        is_unknown = sampler.health_floor is None or study.config.budget.time is not None
+        ensembles = _glance(sampler) if is_unknown or rates else []
+        if ensembles and not _suits(settings, ensembles[0]):
+            return Coarse("none", "the model reports a cost and no epidemic")
+        ensembles = ensembles if rates else _observe(sampler)
     except BudgetExhausted:
         return Coarse("none", "the budget is too small to fit one")
-    if "infected" not in ensembles[0].series:
-        return Coarse("none", "the model reports a cost and no epidemic")
-    has_groups = {"s_adults", "i_adults", "s_children", "i_children"} <= set(ensembles[0].series)
-    if (settings.kind == "ode" or rates) and not has_groups:
-        raise SettingError(
-            "coarse.rates" if rates else "coarse.kind",
-            "the two-group ODE needs a model that reports the groups adults and children; leave "
-            "this out, and a general coarse model is fitted",
-        )
-    if settings.kind != "general" and has_groups and _ode_knows_controls(problem):
+    if settings.kind != "general" and _has_groups(ensembles[0]) and _ode_knows_controls(problem):
         return _two_groups(problem, ensembles, rates, as_printed)
     return _general(problem, ensembles)
+
+
+def _suits(settings: CoarseSettings, seen: Ensemble) -> bool:
+    """Whether an ODE can be fitted. Raises if the config asks for one that cannot."""
+    if (settings.kind == "ode" or settings.rates) and not _has_groups(seen):
+        raise SettingError(
+            "coarse.rates" if settings.rates else "coarse.kind",
+            "the two-group ODE needs a model that reports the groups adults and children; leave "
+            "this out",
+        )
+    if settings.kind == "general" and "infected" not in seen.series:
+        raise SettingError(
+            "coarse.kind", "the general ODE needs a model that reports the infected; leave this out"
+        )
+    return "infected" in seen.series
+
+
+def _has_groups(seen: Ensemble) -> bool:
+    return {"s_adults", "i_adults", "s_children", "i_children"} <= set(seen.series)
 
 
 def _ode_knows_controls(problem: Problem) -> bool:
@@ -94,17 +128,18 @@ def _ode_knows_controls(problem: Problem) -> bool:
     return bool(within) and set(problem.controls) <= set(CONTROLS)
 
 
-def _observe(sampler: Sampler, few: bool) -> list[Ensemble]:
+def _glance(sampler: Sampler) -> list[Ensemble]:
+    return observe(sampler, Batch(sampler.problem.lower[None], Stream("fit", 1), 1))[0]
+
+
+def _observe(sampler: Sampler) -> list[Ensemble]:
     """Ensembles under the loosest and the strictest policy, and with each control relaxed."""
     problem = sampler.problem
-    policies = [problem.lower]
-    if few:  # only the start of the epidemic is wanted
-        return observe(sampler, Batch(np.array(policies), Stream("fit"), 1))[0]
-    policies.append(problem.upper)
+    policies = [problem.lower, problem.upper]
     for name, loosest in problem.named(problem.lower).items():
         policies.append(problem.vector(problem.named(problem.upper) | {name: loosest}))
     unique = np.unique(policies, axis=0)
-    count = min(_MOST_RUNS_PER_POLICY, _SHARE_OF_BUDGET * sampler.budget.left / len(unique))
+    count = min(_MOST_RUNS_PER_POLICY, _SHARE_OF_BUDGET * sampler.affordable / len(unique))
     if count < 1:
         raise BudgetExhausted("budget")
     return observe(sampler, Batch(unique, Stream("fit"), sampler.enough(int(count))))[0]

@@ -27,6 +27,22 @@ def is_exact(score: Tree) -> bool:
     return bool(score["samples"] == 1 and score["standard_error"] == 0)
 
 
+def rests_on_few_runs(score: Tree) -> bool:
+    """Whether rare, huge epidemics carry the mean. Its error, and any bound, then mean little."""
+    spread = score["standard_error"] * math.sqrt(score["samples"])
+    return "infected" in score["ensemble"]["series"] and spread > 3 * score["health_cost"]
+
+
+def tail_warnings(score: Tree) -> list[str]:
+    if not rests_on_few_runs(score):
+        return []
+    return [
+        "The health cost rests on a few extreme runs, so neither its error nor a search on it can "
+        "be trusted. Lower objective.health.steepness, or raise the capacity. 'mlopt compare' sets "
+        "a policy beside the strictest one."
+    ]
+
+
 def single_run_words(model: str) -> str:
     if model == "ode":
         return "The model is deterministic, so its scores have no sampling error."

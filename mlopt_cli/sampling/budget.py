@@ -29,6 +29,10 @@ class Budget:
     def left(self) -> float:
         return self.simulations - self.used
 
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
     def require(self, runs: int) -> None:
         """Raise unless there is room for this many more runs."""
         if runs > self.left:
@@ -36,7 +40,7 @@ class Budget:
         self.check_clock()
 
     def check_clock(self) -> None:
-        if time.monotonic() > self._deadline:
+        if self.seconds_left < 0:
             raise BudgetExhausted("time")
 
     def spend(self, runs: Mapping[str, int]) -> None:

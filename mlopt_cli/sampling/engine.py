@@ -52,6 +52,11 @@ class Engine:
         self._seconds_per_run = math.inf
         self._model: Model | None = None
 
+    @property
+    def runs_per_second(self) -> float:
+        """Of all workers together, by the latest chunk. Zero before there is one."""
+        return max(self.executor.workers, 1) / max(self._seconds_per_run, 1e-9)
+
     def run(
         self, key: str, model: Model, policies: Floats, which: Array, seeds: Seeds, detail: Detail
     ) -> Iterator[tuple[int, Arrays]]:

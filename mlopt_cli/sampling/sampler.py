@@ -57,6 +57,12 @@ class Sampler:
         """What the health cost never falls under, if that is known."""
         return self.problem.health_floor if self.model.positive else None
 
+    @property
+    def affordable(self) -> float:
+        """The runs that the budget has left, or that its clock safely has time for."""
+        budget, rate = self.budget, self.engine.runs_per_second
+        return min(budget.left, 0.8 * budget.seconds_left * rate) if rate else budget.left
+
     def enough(self, count: int) -> int:
         """`count` samples, or one where all would be the same."""
         return count if self.exact is None else 1

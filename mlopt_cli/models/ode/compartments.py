@@ -28,6 +28,7 @@ class Compartments(ABC):
     ) -> None:
         self.problem = problem
         self.initial = initial
+        self.load = load
         self.population = float(initial.sum())
         counted = np.zeros(len(initial))
         counted[list(infected)] = 1 / self.population

@@ -71,9 +71,9 @@ def search(task: Task, using: Ingredients = Ingredients()) -> Search:
     if sampler.exact is not None:
         return (yield from _search_exactly(task, box, sampler.exact, rng))
 
-    runs = float(np.clip(budget.left / 16, SMALLEST_ROUND, FIRST_ROUND))
+    runs = float(np.clip(sampler.affordable / 16, SMALLEST_ROUND, FIRST_ROUND))
     if task.memory:  # the way to the optimum is known; what is left to gain is precision
-        runs = max(runs, budget.left / 10)
+        runs = max(runs, sampler.affordable / 10)
     state, start = _begin(task, box, using, _test_pairs(runs))
     yield start
     if not box.span.any():
@@ -82,9 +82,9 @@ def search(task: Task, using: Ingredients = Ingredients()) -> Search:
     local = expand(state.surrogate, state.policy)
     for number in itertools.count(1):
         pairs = _test_pairs(runs)
-        spare = budget.left - 2 * pairs
+        spare = sampler.affordable - 2 * pairs
         if spare < 0 or (spare < SMALLEST_ROUND and number > 1):
-            return "budget"
+            return "time" if sampler.affordable < budget.left else "budget"
         # A fitted coarse model, or an earlier search, knows the way without a first gradient.
         measures = number > 1 or (task.coarse is None and not task.memory)
         if measures:

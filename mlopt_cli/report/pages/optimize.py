@@ -14,6 +14,7 @@ from mlopt_cli.report.scores import (
     objective_table,
     outcome_tables,
     single_run_words,
+    tail_warnings,
 )
 from mlopt_cli.report.search import coarse_tables, search_method, search_plots, stop_words
 from mlopt_cli.store.hdf5 import Tree
@@ -88,7 +89,7 @@ def _noise(result: Tree, baseline: Tree) -> float:
 
 def _doubts(run: Run) -> list[str]:
     result, baseline, reason = run["result"], run["baseline"], run["search/stop_reason"]
-    doubts = []
+    doubts = tail_warnings(result)
     if run["steps/accepted"].sum() <= 1 and reason not in ("converged", "tolerance"):
         doubts.append(
             f"The search took no step before {stop_words(reason)}, so this is the policy that it "

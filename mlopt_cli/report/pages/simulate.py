@@ -12,6 +12,7 @@ from mlopt_cli.report.scores import (
     objective_table,
     outcome_tables,
     single_run_words,
+    tail_warnings,
 )
 from mlopt_cli.store.hdf5 import Tree
 from mlopt_cli.store.run import Run
@@ -21,9 +22,12 @@ def page(run: Run) -> Page:
     problem, result = run["problem"], run["result"]
     policy, ensemble = result["policy"], result["ensemble"]
     label = loosest_name(problem) if np.array_equal(policy, problem["lower"]) else "this policy"
+    warnings = tail_warnings(result)
+    if is_exact(result) and run.model != "ode":
+        warnings.append(single_run_words(run.model))
     return Page(
         answer=f"With {label}, the objective is {objective_of(result)}.{_peak(problem, ensemble)}",
-        warnings=growth_warnings(problem, ensemble, optimised=False),
+        warnings=warnings + growth_warnings(problem, ensemble, optimised=False),
         key_tables=[policy_table(problem, policy), objective_table(problem, {label: result})],
         plots=[*epidemic_plots(problem, {label: ensemble}), policy_plot(problem, policy)],
         tables=outcome_tables({label: result}),
