@@ -6,7 +6,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,6 @@ import numpy as np
 from benchmarking import peers
 from benchmarking.suite import GANGELT, Case, load_case
 from mlopt_cli.arrays import Floats
-from mlopt_cli.config.load import with_overrides
 from mlopt_cli.experiments.searching import search
 from mlopt_cli.models.base import Detail
 from mlopt_cli.sampling import streams
@@ -69,12 +68,14 @@ class Effort:
     seeds_a_tuning_round: int
     scoring_runs: int
     most_gap_runs: int
+    resolution: float
+    """Smaller gaps are lost in the error of their measurement, and count as equal."""
 
 
 _EFFORT = {
-    "habm_weekly": Effort(10, 3, 16_000, 64_000),
-    "habm": Effort(5, 1, 16_000, 64_000),
-    "gerda": Effort(3, 1, 2000, 8000),
+    "habm_weekly": Effort(10, 3, 16_000, 64_000, 0.01),
+    "habm": Effort(5, 1, 16_000, 64_000, 0.01),
+    "gerda": Effort(3, 1, 2000, 32_000, 0.1),
 }
 
 
@@ -105,7 +106,7 @@ class Race:
         return np.array([self._run(entrant, settings, seed) for seed in seeds])
 
     def gaps(self, entrant: str) -> Floats:
-        """By seed and checkpoint. The last is measured with more care."""
+        """A value and its standard error, by seed and checkpoint. The last gets more runs."""
         most = self.effort.most_gap_runs
         return np.array(
             [
@@ -116,8 +117,6 @@ class Race:
 
     def settings(self, entrant: str) -> Settings:
         """All candidates run from the centre; the best then run from both starts, on more seeds."""
-        if entrant == "mlo-paper" and self.case.name in PAPER_PROBLEMS:
-            return {"coarse.rates": {}}  # the paper's own coarse model, Table 1
         if entrant in OURS:
             return {}
         if self.case.name in TUNED_ELSEWHERE:
@@ -149,12 +148,12 @@ class Race:
 
         return self._cached("scores", [runs, policy.tolist()], measure)
 
-    def _gap(self, policy: Floats, most: int) -> float:
+    def _gap(self, policy: Floats, most: int) -> list[float]:
         def measure() -> tuple[float, float]:
             gap = self.case.gap(policy, most=most)
             return gap.value, gap.standard_error
 
-        return self._cached("gaps", [most, self.case.best.tolist(), policy.tolist()], measure)[0]
+        return self._cached("gaps", [most, self.case.best.tolist(), policy.tolist()], measure)
 
     def _run(self, entrant: str, settings: Settings, seed: int) -> Floats:
         """The policy that the entrant would return at each checkpoint."""
@@ -163,7 +162,7 @@ class Race:
         def run() -> list[list[float]]:
             sampler, began = self.case.sampler(seed, budget), time.process_time()
             if entrant in OURS:
-                answers = _our_answers(self.case, sampler, entrant, settings)
+                answers = _our_answers(self.case, sampler, entrant)
             else:
                 answers = _peer_answers(sampler, entrant, **settings)
             print(
@@ -189,12 +188,9 @@ class Race:
         return json.loads(file.read_text())["value"]
 
 
-def _our_answers(
-    case: Case, sampler: Sampler, entrant: str, overrides: Settings
-) -> list[tuple[int, Floats]]:
-    study = replace(case.study, config=with_overrides(case.study.config, overrides))
-    algorithm = study.config.algorithm.model_copy(update=OURS[entrant])
-    history = search(study, sampler, algorithm).history
+def _our_answers(case: Case, sampler: Sampler, entrant: str) -> list[tuple[int, Floats]]:
+    algorithm = case.study.config.algorithm.model_copy(update=OURS[entrant])
+    history = search(case.study, sampler, algorithm).history
     steps = zip(history.steps, history.spent, strict=True)
     accepted = [(spent.total(), step.policy) for step, spent in steps if step.accepted]
     return [(0, sampler.problem.vector(algorithm.start)), *accepted]

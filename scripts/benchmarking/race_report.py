@@ -12,9 +12,7 @@ from matplotlib.figure import Figure
 from benchmarking.race import ENTRANTS, PEERS, TUNED, Race, Settings
 from mlopt_cli.arrays import Floats
 
-LEVELS = (10, 1, 0.1)
-RESOLUTION = 0.01
-"""Smaller gaps are lost in the error of their measurement, and count as equal."""
+LEVELS = (10, 1, 0.2)
 _COLOURS = ("black", "#0072b2", "#56b4e9", "#999999", "#d55e00", "#009e73", "#cc79a7")
 
 
@@ -26,12 +24,27 @@ class Result:
     gaps: dict[str, Floats]
     """For each entrant, by seed and checkpoint."""
     settings: dict[str, Settings]
+    resolution: float
+    error: float
+    """The median standard error of the tuned algorithm's final gaps."""
 
     @classmethod
     def of(cls, race: Race) -> "Result":
-        gaps = {entrant: np.maximum(race.gaps(entrant), RESOLUTION) for entrant in ENTRANTS}
-        settings = {peer: race.settings(peer) for peer in PEERS}
-        return cls(race.case.name, race.case.study.problem.size, race.checkpoints, gaps, settings)
+        measured, resolution = {name: race.gaps(name) for name in ENTRANTS}, race.effort.resolution
+        return cls(
+            race.case.name,
+            race.case.study.problem.size,
+            race.checkpoints,
+            {name: np.maximum(gaps[..., 0], resolution) for name, gaps in measured.items()},
+            {peer: race.settings(peer) for peer in PEERS},
+            resolution,
+            float(np.median(measured[TUNED][:, -1, 1])),
+        )
+
+    def shown(self, gap: float) -> str:
+        if gap <= self.resolution:
+            return f"≤ {self.resolution}"
+        return f"{gap:.{2 if gap < 1 else 1 if gap < 10 else 0}f}"
 
     def median(self, entrant: str) -> Floats:
         return np.median(self.gaps[entrant], axis=0)
@@ -64,15 +77,10 @@ def _table(header: list[str], rows: Iterable[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
-def _gap(value: float) -> str:
-    if value <= RESOLUTION:
-        return f"≤ {RESOLUTION}"
-    return f"{value:.{2 if value < 1 else 1 if value < 10 else 0}f}"
-
-
 def _final_gaps(result: Result) -> list[str]:
     gaps = [result.median(entrant)[-1] for entrant in ENTRANTS]
-    cells = [f"**{_gap(gap)}**" if gap == min(gaps) else _gap(gap) for gap in gaps]
+    cells = [f"**{result.shown(gap)}**" if gap == min(gaps) else result.shown(gap) for gap in gaps]
+    cells[ENTRANTS.index(TUNED)] += f" (± {result.error:.1g})"
     return [result.problem, f"{result.checkpoints[-1]:,}", *cells]
 
 
@@ -89,9 +97,11 @@ def _reach(result: Result) -> list[str]:
 def _losses(result: Result) -> Iterable[list[str]]:
     for index, checkpoint in enumerate(result.checkpoints):
         gaps = {entrant: result.median(entrant)[index] for entrant in ENTRANTS}
-        ahead = [f"{entrant} {_gap(gap)}" for entrant, gap in gaps.items() if gap < gaps[TUNED]]
+        ahead = [
+            f"{entrant} {result.shown(gap)}" for entrant, gap in gaps.items() if gap < gaps[TUNED]
+        ]
         if ahead:
-            yield [result.problem, f"{checkpoint:,}", _gap(gaps[TUNED]), ", ".join(ahead)]
+            yield [result.problem, f"{checkpoint:,}", result.shown(gaps[TUNED]), ", ".join(ahead)]
 
 
 def _settings(result: Result) -> list[str]:
@@ -124,7 +134,7 @@ def _draw(panel: Axes, result: Result) -> None:
         panel.fill_between(result.checkpoints, low, high, color=colour, alpha=0.13, lw=0)
     panel.set_title(f"{result.problem}, {result.variables} variables", fontsize=10)
     panel.set_xticks(result.checkpoints, [f"{count / 1000:g}k" for count in result.checkpoints])
-    panel.set_ylim(bottom=0.8 * RESOLUTION)
+    panel.set_ylim(bottom=0.8 * result.resolution)
     panel.yaxis.set_major_formatter("{x:g}")
     panel.minorticks_off()
     panel.grid(alpha=0.25)
