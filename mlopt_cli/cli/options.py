@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from mlopt_cli.errors import InputError
 
@@ -13,6 +13,20 @@ if TYPE_CHECKING:
 
 DEFAULT_CONFIG = Path("mlopt.yaml")
 MAX_WORKERS = 4096
+_MAX_SAMPLES = 10**12
+
+
+def _samples(text: str) -> int:
+    from mlopt_cli.inputs.number import parse_integer
+
+    try:
+        samples = parse_integer(text, marks=())
+    except ValueError as error:
+        raise BadParameter(str(error)) from None
+    if not 1 <= samples <= _MAX_SAMPLES:
+        raise BadParameter(f"{samples} is not in the range from 1 to {_MAX_SAMPLES:,}")
+    return samples
+
 
 ConfigFile = Annotated[Path, Argument(metavar="CONFIG", help="A config, in YAML.")]
 RunDirectory = Annotated[Path, Argument(metavar="RUN", help="A run directory.")]
@@ -30,8 +44,7 @@ Samples = Annotated[
     Option(
         "--samples",
         metavar="N",
-        min=1,
-        max=10**12,
+        parser=_samples,
         help="Runs per policy. By default budget.evaluation.",
     ),
 ]

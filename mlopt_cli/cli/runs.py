@@ -30,14 +30,18 @@ def resume(
         bool,
         Option("--allow-changed-model", help="The outside model was mended, but answers alike."),
     ] = False,
+    seed: Annotated[
+        int | None, Option("--seed", metavar="N", help="Accepted if it is the run's own.")
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Go on with a run that was stopped, or search on with a larger budget."""
-    from mlopt_cli.experiments.resume import resume
+    from mlopt_cli.experiments.resume import resumable, resume
 
+    resumable(run, seed)
     experiment = partial(resume, run, settings or (), allow_changed_model=allow_changed_model)
     conduct(experiment, workers, scheduler, quiet, as_json)
 

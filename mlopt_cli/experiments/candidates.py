@@ -99,12 +99,12 @@ def read_candidates(name: str, path: Path, problem: Problem) -> dict[str, Candid
     if run.kind == "frontier":
         points = zip(run["lineup/names"], run["lineup/policy"], strict=True)
         tables = {f"{name} {point}": table for point, table in points if point not in REFERENCES}
-    elif run.kind in ("optimize", "simulate"):
+    elif run.kind in ("optimize", "simulate", "landscape", "convergence"):
         tables = {name: run["result/policy"]}
     else:
         raise InputError(
             f"{path} is a run of {run.kind}, which has no policy of its own; name a run of "
-            "optimize, simulate or frontier, or a policy file"
+            "optimize, simulate, frontier, landscape or convergence, or a policy file"
         )
     grid = Grid(run["problem/boundaries_days"], run["problem/horizon_days"])
     controls = run["problem/controls"]

@@ -12,12 +12,14 @@ from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError, SettingError
 from mlopt_cli.experiments.fit_data import read_counts
 from mlopt_cli.experiments.fit_start import initial_state
+from mlopt_cli.experiments.fit_steps import at_own_steps
 from mlopt_cli.experiments.given_policy import given_policy
 from mlopt_cli.experiments.launch import Options, launch
 from mlopt_cli.experiments.session import Plan, Session
 from mlopt_cli.experiments.study import Study
 from mlopt_cli.inputs.wording import listing
-from mlopt_cli.models.ode.fit import SERIES, Counts, fit_rates, predict, weights
+from mlopt_cli.models.external.settings import OutsideSettings
+from mlopt_cli.models.ode.fit import SERIES, Counts, count_used, fit_rates, predict, weights
 from mlopt_cli.models.ode.settings import CONTROLS, Rates, TwoGroups
 from mlopt_cli.models.ode.two_groups import Epidemic
 from mlopt_cli.problem.grid import Grid
@@ -82,7 +84,7 @@ def _plan_data(study: Study, path: Path, policies: Floats, notes: list[str]) -> 
             f"{counts.series[0]}_variance, or write unweighted",
         )
     floor = settings.variance_floor if has_variances and settings.method != "unweighted" else None
-    if (used := np.count_nonzero(weights(counts, floor)[:, counts.days > 0])) <= _UNKNOWNS:
+    if (used := count_used([counts], floor)) <= _UNKNOWNS:
         raise InputError(
             f"{path} has {used} counts after time 0; give more than {_UNKNOWNS}, which is how "
             "many rates are fitted"
@@ -108,6 +110,8 @@ def _fit_ensembles(session: Session, policies: Floats, notes: list[str]) -> None
     observed, population = _observe(sampler, policies, runs)
     if len(observed[0].days) <= _UNKNOWNS:
         raise SettingError("policy.horizon", "too short to fit five rates; give 5 days or more")
+    if isinstance(config.model, OutsideSettings):
+        observed = at_own_steps(observed)
     has_groups = "s_adults" in observed[0].series
     initial = initial_state(session.study, observed[0], None if has_groups else population)
     if not has_groups:
@@ -120,6 +124,12 @@ def _fit_ensembles(session: Session, policies: Floats, notes: list[str]) -> None
     own = config.model.immunity_loss if isinstance(config.model, TwoGroups) else 0.0
     loss = own if settings.immunity_loss is None else settings.immunity_loss
     floor = settings.variance_floor if settings.method == "weighted" else None
+    if (used := count_used(observed, floor)) <= _UNKNOWNS:
+        notes = [
+            *notes,
+            f"To determine {_UNKNOWNS} rates takes more than {_UNKNOWNS} counts after time 0, and "
+            f"the model gave {used}. Let it report the infected more often.",
+        ]
     source = {"source": "ensemble", "runs": runs, "notes": notes}
     _fit(session, observed, initial, loss, floor, source)
 

@@ -22,6 +22,7 @@ from mlopt_cli.store.run import Run
 
 LEAST_PER_POINT = 10
 _FEWEST_SEEDS = 100
+_MATERIAL = 0.01
 _COLUMNS = ("scale", "policy_file", "health_cost", "standard_error", "policy_cost", "objective")
 
 
@@ -78,7 +79,9 @@ def _work(session: Session) -> None:
     session.progress.stage("scoring", runs * (len(points) + len(REFERENCES)))
     policies = {f"point {n}": point.found.policy for n, point in enumerate(points, start=1)}
     lineup = line_up(sampler, policies, runs)
-    rivals = [_rival(lineup, index, point) for index, point in enumerate(points)]
+    rivals = [
+        _rival(lineup, index, point, config.budget.tolerance) for index, point in enumerate(points)
+    ]
     session.record(lineup=lineup.to_tree(), frontier=_tree(study, points, rivals))
     summaries = lineup.summaries()
     rows = [
@@ -110,14 +113,17 @@ def _file_name(number: int) -> str:
     return f"point_{number}.csv"
 
 
-def _rival(lineup: Lineup, index: int, point: Point) -> str:
+def _rival(lineup: Lineup, index: int, point: Point, tolerance: float | None) -> str:
     """The best policy that clearly beats a point at that point's own weights, if there is one.
 
     A search is local, and so may follow one kind of policy past where another takes the lead.
+    A lead counts if it is a material share of the objective, or of what policies can change of
+    the health cost if that is less: a constant in the cost must not hide it.
     """
     objectives = lineup.objectives(point.problem)
     better = lineup.beats(point.problem)[:, index]
-    better &= objectives < objectives[index] - (point.gap_bound or 0.0)
+    stake = min(abs(objectives[index]), np.ptp(lineup.totals["health"].mean))
+    better &= objectives < objectives[index] - max(_MATERIAL * stake, tolerance or 0.0)
     return lineup.names[np.where(better, objectives, np.inf).argmin()] if better.any() else ""
 
 

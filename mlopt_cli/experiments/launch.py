@@ -6,6 +6,7 @@ import json
 import os
 import platform
 import shlex
+import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
@@ -26,7 +27,7 @@ from mlopt_cli.experiments.study import Study, build_study
 from mlopt_cli.sampling.engine import Engine
 from mlopt_cli.sampling.executor import Executor, Threads
 from mlopt_cli.sampling.workers import default_workers
-from mlopt_cli.store.directory import CONFIG, check_unused, claim_new, write_file
+from mlopt_cli.store.directory import CONFIG, RECORD, check_unused, claim_new, write_file
 from mlopt_cli.store.hdf5 import Tree
 from mlopt_cli.store.journal import JOURNAL, FileJournal, journals, remove_journals
 from mlopt_cli.store.layout import problem_tree
@@ -35,6 +36,7 @@ from mlopt_cli.store.writer import RecordWriter
 from mlopt_cli.version import __version__
 
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "pydantic", "matplotlib")
+_SECONDS_WORTH_KEEPING = 60.0
 
 
 class Resources(TypedDict, total=False):
@@ -68,9 +70,25 @@ def launch(kind: str, config: Config, arguments: dict[str, Any], options: Option
     with contextlib.closing(executor), claim_new(out, config.name, kind) as (directory, lock):
         writer = RecordWriter(directory, kind, tree, lock)
         writer.save()
-        run = carry_out(study, plan, writer, executor, options)
+        with _undone_by_bad_input(directory):
+            run = carry_out(study, plan, writer, executor, options)
     draw_report(run, options)
     return run
+
+
+@contextlib.contextmanager
+def _undone_by_bad_input(directory: Path) -> Iterator[None]:
+    """Some mistakes show only in the first runs. One that shows after real work removes nothing."""
+    began = time.monotonic()
+    try:
+        yield
+    except InputError:
+        with contextlib.suppress(OSError):
+            has_samples = any(path.stat().st_size for path in journals(directory))
+            if not has_samples or time.monotonic() - began < _SECONDS_WORTH_KEEPING:
+                for path in (*journals(directory), directory / CONFIG, directory / RECORD):
+                    path.unlink(missing_ok=True)
+        raise
 
 
 def check_options(options: Resources, *others: str) -> None:

@@ -39,6 +39,11 @@ def find_runs(folders: Sequence[Path] = ()) -> list[Path]:
     return list(dict.fromkeys(run for folder in folders or [RUNS] for run in _runs_under(folder)))
 
 
+def is_sweep(folder: Path) -> bool:
+    marks = (folder / "jobs", folder / "summary.csv")
+    return not os.path.lexists(folder / RECORD) and any(map(os.path.lexists, marks))
+
+
 def _runs_under(folder: Path) -> Iterator[Path]:
     if folder.name == RECORD and folder.is_file():
         yield folder.parent

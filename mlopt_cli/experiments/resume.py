@@ -24,8 +24,9 @@ from mlopt_cli.experiments.launch import (
     make_plan,
     open_executor,
 )
+from mlopt_cli.experiments.listing import is_sweep
 from mlopt_cli.experiments.session import Plan
-from mlopt_cli.experiments.study import PATIENCE, Study, build_study
+from mlopt_cli.experiments.study import LOCATION, PATIENCE, Study, build_study, location
 from mlopt_cli.inputs.wording import listing
 from mlopt_cli.models.gerda.world.world import World
 from mlopt_cli.models.ode.settings import Rates
@@ -40,7 +41,7 @@ _KINDS = (
     "optimize", "simulate", "fit", "landscape", "convergence", "world", "compare", "frontier",
 )  # fmt: skip
 _FREE_SECTIONS = ("budget", "cluster")
-_FREE_KEYS = [(section, name) for section in ("model", "coarse") for name in PATIENCE]
+_FREE_KEYS = [(section, name) for section in ("model", "coarse") for name in PATIENCE + LOCATION]
 
 
 def resume(
@@ -57,7 +58,7 @@ def resume(
     has changed. `allow_changed_model` vouches that an outside model still gives the same answers.
     """
     check_options(options)
-    run = Run(run.directory if isinstance(run, Run) else run)
+    run = resumable(run.directory if isinstance(run, Run) else Path(run))
     wanted = _wanted_config(run, overrides)
     if not _is_done(run, wanted):
         with claim(run.directory) as lock:
@@ -69,6 +70,21 @@ def resume(
         _tidy(run, wanted, bool(overrides))
     if not (run.directory / REPORT).exists():
         draw_report(run, options)
+    return run
+
+
+def resumable(path: Path, seed: int | None = None) -> Run:
+    """Raises InputError for a sweep, and for a run that has another seed than `seed`."""
+    if is_sweep(path):
+        raise InputError(
+            f"{path} is a sweep, and not a run; to finish it, run its 'mlopt sweep' command again"
+        )
+    run = Run(path)
+    if seed is not None and seed != (own := stored_config(run).seed):
+        raise InputError(
+            f"cannot resume {path} with --seed {seed}: its simulations come from seed {own}; "
+            "leave --seed out, or start a new run"
+        )
     return run
 
 
@@ -108,7 +124,8 @@ def _check_change(run: Run, stored: Config, wanted: Config, cause: str, remedy: 
     if fixed := [".".join(key) for key in keys]:
         raise InputError(
             f"cannot resume: {cause} in {listing(fixed)}. A run of {run.kind} can change only its "
-            f"{' and '.join(free)}; {remedy}, or start a new run"
+            f"{' and '.join(free)}, and an outside model's {', '.join(PATIENCE)} and location "
+            f"({', '.join(LOCATION)}); {remedy}, or start a new run"
         )
 
 
@@ -147,6 +164,9 @@ def _work(
         tree["sources"] = tree["sources"] | {
             part: run["sources"][part] for part in ("world", "files")
         }
+        first = run["sources"].get("first_location", json.dumps(location(stored)))
+        if json.loads(first) != location(config):
+            tree["sources"]["first_location"] = first
         writer = RecordWriter(run.directory, run.kind, tree, lock, _earlier(run))
         with contextlib.closing(open_executor(config, options)) as executor:
             write_file(run.directory / CONFIG, dump_config(wanted))
@@ -175,6 +195,7 @@ def _plan_again(
             remedy = ". If the model still gives the same answers, add --allow-changed-model"
             _refuse("the model", sources.changed_model(run, study), remedy)
             _refuse("the coarse model", sources.changed_coarse(run, config), remedy)
+            _refuse("the model", sources.replaced_models(run, stored_config(run), study), remedy)
         with explained(config):
             plan = make_plan(run.kind, study, arguments)
         _refuse("its input", sources.changed_inputs(run, plan.inputs))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from mlopt_cli.experiments.progress import Tracker
 from mlopt_cli.experiments.study import Study
@@ -21,6 +22,11 @@ class Session:
         self.directory = writer.directory
         self._writer = writer
         self._studies = [study]
+        first = json.loads(writer.tree.get("sources", {}).get("first_location", "{}"))
+        self._moves = {
+            key: (Path(value) if key == "directory" else value, getattr(study.config.model, key))
+            for key, value in first.items()
+        }
 
     @property
     def earlier(self) -> Tree | None:
@@ -35,9 +41,8 @@ class Session:
         if study not in self._studies:
             self._studies.append(study)
         seed = study.config.seed if seed is None else seed
-        return Sampler(
-            study.problem, study.model, self.engine, seed, budget or Budget(), study.identity
-        )
+        identity = study.identity(self._moves)
+        return Sampler(study.problem, study.model, self.engine, seed, budget or Budget(), identity)
 
     def record(self, **groups: object) -> None:
         """Put these top-level groups into run.h5, in place of any of the same names."""

@@ -16,6 +16,7 @@ from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError
 from mlopt_cli.experiments.study import Study, build_study, resolve_rates
 from mlopt_cli.models.external.program import find_program
+from mlopt_cli.models.external.settings import CommandSettings, PythonSettings, split_factory
 from mlopt_cli.models.gerda.settings import GerdaSettings
 from mlopt_cli.models.gerda.world.build import source_files
 from mlopt_cli.store import hdf5
@@ -52,6 +53,32 @@ def changed_model(run: Run, study: Study) -> list[str]:
 
 def changed_coarse(run: Run, config: Config) -> list[str]:
     return _differing(run["sources/coarse"], _coarse_digests(config))
+
+
+def replaced_models(run: Run, stored: Config, study: Study) -> list[str]:
+    """The keys that now name another program, and not the same one in another place."""
+    config, keys = study.config, []
+    pairs: list[tuple[str, Any, Any]] = [("model", stored.model, config.model)]
+    if config.coarse.kind == "python":
+        pairs.append(("coarse", stored.coarse.as_python_model(), config.coarse.as_python_model()))
+    for section, old, new in pairs:
+        if isinstance(new, PythonSettings | CommandSettings):
+            noted = run["sources"][section]
+            before = _content(old, dict(zip(noted["labels"], noted["digests"], strict=True)))
+            key = "factory" if isinstance(new, PythonSettings) else "command"
+            is_renamed = getattr(old, key) != getattr(new, key) or old.directory != new.directory
+            if is_renamed and before != _content(new, find_program(new, section).digests()):
+                keys.append(f"{section}.{key}")
+    return keys
+
+
+def _content(settings: PythonSettings | CommandSettings, digests: dict[str, str]) -> list[str]:
+    """The words that name a program, with each file's digest in place of its name."""
+    if isinstance(settings, CommandSettings):
+        return [digests.get(word, word) for word in settings.command]
+    source, function = split_factory(settings.factory)
+    name = source.name if isinstance(source, Path) else source
+    return [digests.get(name, name), function]
 
 
 def changed_files(run: Run, config: Config) -> list[str]:

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError, SettingError
@@ -17,6 +18,8 @@ from mlopt_cli.store.run import Run
 
 PATIENCE = ("timeout", "retries")
 """Settings of an outside model that change none of its answers."""
+LOCATION = ("directory", "factory", "command")
+"""Those that say where it is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +38,22 @@ class Study:
         if self.own_coarse is not None:
             self.own_coarse.close()
 
-    @property
-    def identity(self) -> str:
-        """The same for two studies whose runs have the same outcomes."""
-        parts = (self.config.model, self.config.policy, self.config.objective.health)
+    def identity(self, moves: dict[str, tuple[Any, Any]]) -> str:
+        """The same for two studies whose runs have the same outcomes.
+
+        `moves` has the first and the present value of keys of LOCATION. A model that has moved
+        is still known by the first.
+        """
+        model = self.config.model
+        back = {k: first for k, (first, now) in moves.items() if getattr(model, k, None) == now}
+        parts = (model.model_copy(update=back), self.config.policy, self.config.objective.health)
         text = "".join(part.model_dump_json(exclude=set(PATIENCE)) for part in parts)
         return hashlib.sha256(text.encode()).hexdigest()
+
+
+def location(config: Config) -> dict[str, Any]:
+    """Of an outside model, as plain values. Empty for a built-in one."""
+    return config.model.model_dump(mode="json", include=set(LOCATION))
 
 
 def build_study(config: Config, world: World | None = None, rates: Rates | None = None) -> Study:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import subprocess
 import sys
 import time
@@ -15,7 +16,9 @@ from mlopt_cli.experiments.sweep_plan import Job
 from mlopt_cli.store.directory import storage_errors, write_file
 
 _SECONDS_TO_STOP = 1.2
-_MOST_QUOTED_BYTES = 2000
+_MOST_QUOTED = 4000
+# Warnings come before the error, and after it advice on resuming that does not suit a sweep.
+_ERROR = re.compile(r"^error: (.*?)(?=^Finished work is kept|^warning: |\Z)", re.M | re.S)
 
 
 def run_side_by_side(
@@ -80,8 +83,9 @@ def _outcome(job: Job, status: int) -> str | None:
         return None
     said = ""
     with contextlib.suppress(OSError):
-        said = _side_file(job, "log").read_bytes()[-_MOST_QUOTED_BYTES:].decode(errors="replace")
-    said = said.strip().removeprefix("error: ")
+        said = _side_file(job, "log").read_text("utf-8", errors="replace")
+    error = _ERROR.search(said)
+    said = (error[1][:_MOST_QUOTED] if error else said[-_MOST_QUOTED:]).strip()
     return f"killed by signal {-status}" if status < 0 else said or f"exit status {status}"
 
 

@@ -1,10 +1,12 @@
 """The jobs of a sweep: their configs, and the directories by which they are found again."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from mlopt_cli.config.draft import as_tree
 from mlopt_cli.config.load import dump_config, with_overrides
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError
@@ -64,13 +66,15 @@ def plan_sweep(config: Config, vary: Sequence[str], seeds: int, out: Path | None
         out = RUNS / f"{slug(config.name) or 'run'}-sweep-{_digest(config, *sorted(grid[0]))}"
     elif (out / RECORD).exists() or out.is_file():
         raise InputError(f"{out} is a run or a file, and not a sweep; choose another --out")
-    jobs: dict[Path, Job] = {}
+    jobs: dict[str, Job] = {}
     for values, varied in zip(grid, _configs(config, grid), strict=True):
         for seed in range(varied.seed, varied.seed + seeds):
             seeded = varied if seed == varied.seed else with_overrides(varied, {"seed": seed})
             job = Job(len(jobs), values, seeded, out / _name(values, seeded))
-            if jobs.setdefault(job.directory, job) is not job:
-                raise InputError(f"the job with {job.label} occurs twice; vary it once only")
+            if (twin := jobs.setdefault(_meaning(seeded), job)) is not job:
+                raise InputError(
+                    f"the job with {job.label} occurs twice, also as {twin.label}; vary it once"
+                )
     return Sweep(config.name, out, list(jobs.values()))
 
 
@@ -90,6 +94,16 @@ def _configs(config: Config, grid: list[Combination]) -> list[Config]:
         lines = (f"with {label}: {text}" if label else text for text, label in mistakes.items())
         raise InputError("\n".join(lines))
     return configs
+
+
+def _meaning(config: Config) -> str:
+    """The same for 1 and 1.0, also among free-form parameters."""
+
+    def number(text: str) -> float:
+        return int(value) if (value := float(text)).is_integer() else value
+
+    tree = json.loads(json.dumps(as_tree(config), default=str), parse_float=number)
+    return json.dumps(tree, sort_keys=True)
 
 
 def _name(values: Combination, config: Config) -> str:

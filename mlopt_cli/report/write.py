@@ -43,6 +43,15 @@ def write_index(runs: Sequence[Run], path: Path) -> Path:
     return write_page(index_page(runs, path.parent), path, "Runs", ["mlopt report"], runs)
 
 
+def is_index(path: Path) -> bool:
+    """Whether `write_index` wrote this file."""
+    try:
+        page = path.read_bytes()
+    except OSError:
+        return False
+    return all(mark in page for mark in (b"<title>Runs", b"mlopt report", b"<h2>All runs</h2>"))
+
+
 def write_page(
     page: Page,
     path: Path,

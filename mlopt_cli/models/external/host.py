@@ -1,9 +1,11 @@
 """Makes a command model of a python model. It runs as a script, and imports nothing of mlopt.
 
-The first line of its input says what to load. Every later one is a request.
+The first line of its input says what to load. Every later one is a request. If the config is at
+fault, the first request is answered with `![key, problem]`.
 """
 
 import importlib
+import inspect
 import json
 import operator
 import os
@@ -13,9 +15,18 @@ from pathlib import Path
 from typing import Any, TextIO
 
 
+class _Mistake(Exception):
+    """A key of the model's section, and what is wrong with it."""
+
+
 def main() -> None:
     requests, answers = _take_pipes()
-    simulate = _build(**json.loads(requests.readline()))
+    try:
+        simulate = _build(**json.loads(requests.readline()))
+    except _Mistake as mistake:
+        requests.readline()
+        print("!" + json.dumps(mistake.args), file=answers, flush=True)
+        return
     for line in requests:
         answer = simulate(json.loads(line))
         print(json.dumps(answer, default=_plain), file=answers, flush=True)
@@ -36,12 +47,31 @@ def _build(source: str, function: str, parameters: dict[str, Any], path: list[st
     try:
         factory = operator.attrgetter(function)(module)
     except AttributeError:
-        sys.exit(f"{source} defines no {function}; correct the name after the colon")
+        factory = None
+    if not callable(factory):
+        problem = f"{source} defines no function {function}; correct the name after the colon"
+        raise _Mistake("factory", problem)
+    _check_parameters(factory, function, parameters)
     simulate = factory(**parameters)
     if not callable(simulate):
         kind = type(simulate).__name__
-        sys.exit(f"{function} returned a {kind}; return a function from a request to an answer")
+        problem = f"{function} returned a {kind}; return a function from a request to an answer"
+        raise _Mistake("factory", problem)
     return simulate
+
+
+def _check_parameters(factory: Any, function: str, parameters: dict[str, Any]) -> None:
+    """Without calling it: a TypeError from within the factory is no fault of the config."""
+    try:
+        signature = inspect.signature(factory, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled code may not tell
+        return
+    try:
+        signature.bind_partial(**parameters)  # a misspelt name comes before the missing one
+        signature.bind(**parameters)
+    except TypeError as error:
+        takes = ", ".join(signature.parameters) or "no parameters"
+        raise _Mistake("parameters", f"{function}: {error}; it takes {takes}") from None
 
 
 def _run_file(file: Path) -> types.ModuleType:

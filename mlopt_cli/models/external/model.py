@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mlopt_cli.arrays import Arrays, Floats
-from mlopt_cli.errors import ModelError
+from mlopt_cli.errors import ModelError, SettingError
 from mlopt_cli.inputs import duration
 from mlopt_cli.models.base import Detail, Model, Seeds
 from mlopt_cli.models.external.answer import (
@@ -92,7 +92,7 @@ class OutsideModel(Model):
             process, tries = None, tries + 1
             try:
                 process = pool.take(new=tries > 1)
-                answer = read_answer(process.ask(line, self._timeout))
+                answer = self._read(process.ask(line, self._timeout))
                 self._check_form(answer, request["seed"])
             except (Failure, BadAnswer) as failure:
                 output = process.output() if process else ""
@@ -107,6 +107,12 @@ class OutsideModel(Model):
             finally:
                 if process:
                     pool.discard(process)
+
+    def _read(self, line: bytes) -> Answer:
+        if line.startswith(b"!"):  # only the host of a python model can say this
+            key, problem = json.loads(line[1:])
+            raise SettingError(f"{self._section}.{key}", problem)
+        return read_answer(line)
 
     def _check_form(self, answer: Answer, seed: int) -> None:
         """A trajectory that ends early would otherwise be stretched over the whole horizon."""

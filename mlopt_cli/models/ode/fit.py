@@ -45,7 +45,7 @@ class Fitted:
     standard_errors: Floats
     """In the order of the fields of Rates."""
     determined: Array
-    """Whether a rate is more than two standard errors from zero."""
+    """Whether a rate is more than two standard errors from zero, on more counts than rates."""
     correlation: Floats
     converged: bool
 
@@ -74,6 +74,11 @@ def weights(counts: Counts, variance_floor: float | None) -> Floats:
         adults, children, total = map(counts.series.index, ["i_adults", "i_children", "infected"])
         weight[total, (weight[adults] > 0) & (weight[children] > 0)] = 0.0
     return weight
+
+
+def count_used(observed: Sequence[Counts], variance_floor: float | None) -> int:
+    """How many counts bear on the rates. Those at time 0 only give the start."""
+    return sum(int(np.count_nonzero(weights(c, variance_floor)[:, c.days > 0])) for c in observed)
 
 
 def fit_rates(
@@ -116,13 +121,13 @@ def fit_rates(
     covariance = _noise(best.fun[: len(target)], target) * response @ response.T
     if parts := [counts.parts for counts in observed if counts.parts is not None]:
         # Chance moves a whole mean curve at once. The fit absorbs that, so no residual shows it.
-        refitted = response @ weighted(parts).T
+        refitted = response[:, : len(target)] @ weighted(parts).T
         covariance += np.cov(refitted) / refitted.shape[1]
     errors = np.sqrt(np.diag(covariance))
     return Fitted(
         rates=rates_of(np.where(best.active_mask < 0, 0.0, best.x)),
         standard_errors=errors * per_unknown,
-        determined=best.x > 2 * errors,
+        determined=(best.x > 2 * errors) & (count_used(observed, variance_floor) > len(errors)),
         correlation=covariance / np.outer(errors, errors),
         converged=bool(best.status > 0 and best.x.max() < 0.99 * _FASTEST),
     )
@@ -130,6 +135,8 @@ def fit_rates(
 
 def _response(jacobian: Floats) -> Floats:
     """How the unknowns move with the data. Huge in a direction that the data do not see."""
+    lacking = max(jacobian.shape[1] - len(jacobian), 0)  # or the unseen would be left out
+    jacobian = np.pad(jacobian, [(0, lacking), (0, 0)])
     left, strength, right = np.linalg.svd(jacobian, full_matrices=False)
     response: Floats = right.T / np.maximum(strength, _UNSEEN * max(strength[0], 1e-9)) @ left.T
     return response

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mlopt_cli.arrays import Floats
 from mlopt_cli.report.page import UNKNOWN, Page, Table, counted, number, with_error
 from mlopt_cli.report.policy import policies_plot
@@ -12,11 +14,21 @@ from mlopt_cli.store.run import Run
 
 _MODELS = {"fine": "model", "coarse": "coarse model", "habm": "H/ABM"}
 _LARGEST_PRINTED = 6
+_ROUNDING = 1e-11
+_UNIT = (
+    "Each control is measured in its range, max − min, unless that is from 0.5 to 1. For the "
+    "controls' own units, divide an element of a Hessian by those ranges of its row and column."
+)
 
 
 def page(run: Run) -> Page:
     convergence, result = run["convergence"], run["result"]
-    standings, races = run.summary["algorithms"], by_algorithm(convergence)
+    races, size = by_algorithm(convergence), abs(result["objective"])
+    spread = 1e4 * size  # a standard error is the root of a rounded number
+    standings = {
+        label: _denoised(standing, error=size, standard_error=spread, rate=1, rate_standard_error=1)
+        for label, standing in run.summary["algorithms"].items()
+    }
     finals = {label: repeats[0]["policy"][-1] for label, repeats in races.items()}
     finals["reference"] = result["policy"]
     page = Page(
@@ -35,11 +47,27 @@ def page(run: Run) -> Page:
         page.warnings.append(curvature["skipped"])
     elif curvature:
         hessians = {n: curvature["hessians"][n] for n in _MODELS if n in curvature["hessians"]}
+        hessians = {name: _denoised_hessian(hessian, size) for name, hessian in hessians.items()}
         page.warnings += _hessian_warnings(hessians)
         page.key_tables.append(_condition_table(hessians))
         page.tables += _hessian_tables(run["problem"], curvature["entries"].tolist(), hessians)
         page.method.append(_hessian_method(curvature))
     return page
+
+
+def _denoised(tree: Tree, **sizes: float) -> Tree:
+    """With 0 for what is only the rounding error of numbers of these sizes."""
+    return tree | {
+        name: np.where(np.abs(tree[name]) < _ROUNDING * size, 0.0, tree[name])[()]
+        for name, size in sizes.items()
+        if tree[name] is not None
+    }
+
+
+def _denoised_hessian(hessian: Tree, objective: float) -> Tree:
+    names = ("matrix", "standard_error", "eigenvalues", "eigenvalue_standard_errors")
+    size = max(objective, np.abs(hessian["matrix"]).max())
+    return _denoised(hessian, rate=1, **dict.fromkeys(names, size))
 
 
 def _error(standing: Tree) -> str:
@@ -150,7 +178,7 @@ def _hessian_tables(problem: Tree, entries: list[int], hessians: Tree) -> list[T
     ]
     rows = [[str(n), *cells] for n, cells in enumerate(zip(*columns, strict=True), 1)]
     header = ["", *(f"Of the {_MODELS[name]}" for name in hessians)]
-    tables = [Table("Eigenvalues of the Hessians", header, rows)]
+    tables = [Table("Eigenvalues of the Hessians", header, rows, _UNIT)]
     if len(entries) <= _LARGEST_PRINTED:
         intervals = problem["lower"].shape[1]
         names = [
@@ -160,7 +188,7 @@ def _hessian_tables(problem: Tree, entries: list[int], hessians: Tree) -> list[T
         for model, hessian in hessians.items():
             lines = zip(names, hessian["matrix"], hessian["standard_error"], strict=True)
             rows = [[name, *map(with_error, values, errors)] for name, values, errors in lines]
-            tables.append(Table(f"The {_MODELS[model]}'s Hessian", ["", *names], rows))
+            tables.append(Table(f"The {_MODELS[model]}'s Hessian", ["", *names], rows, _UNIT))
     return tables
 
 
