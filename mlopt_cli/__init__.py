@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from mlopt_cli.config.schema import Config
     from mlopt_cli.experiments.compare import compare
     from mlopt_cli.experiments.convergence import convergence
+    from mlopt_cli.experiments.core.progress import Progress
     from mlopt_cli.experiments.fit import fit
     from mlopt_cli.experiments.frontier import frontier
     from mlopt_cli.experiments.landscape import landscape
     from mlopt_cli.experiments.optimize import optimize
-    from mlopt_cli.experiments.progress import Progress
     from mlopt_cli.experiments.replay import replay
     from mlopt_cli.experiments.resume import resume
     from mlopt_cli.experiments.simulate import simulate
@@ -53,7 +53,7 @@ _HOMES = {
     "Config": "config.schema",
     "load_config": "config.load",
     "parse_config": "config.load",
-    "Progress": "experiments.progress",
+    "Progress": "experiments.core.progress",
     "Run": "store.run",
     "open_run": "store.run",
 }

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from benchmarking.suite import Case, chosen_cases, markdown_header, markdown_row, parser
 
-from mlopt_cli.experiments.coarse import make_coarse
-from mlopt_cli.experiments.searching import without_inert_entries
+from mlopt_cli.experiments.core.coarse import make_coarse
+from mlopt_cli.experiments.core.searching import without_inert_entries
 from mlopt_cli.optimizers.base import Task
 from mlopt_cli.optimizers.loop import drive
 from mlopt_cli.optimizers.tuned.search import Ingredients, search

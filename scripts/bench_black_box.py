@@ -14,8 +14,8 @@ import numpy as np
 
 from mlopt_cli.config.load import load_config, with_overrides
 from mlopt_cli.config.schema import Config
+from mlopt_cli.experiments.core.study import build_study
 from mlopt_cli.experiments.optimize import optimize
-from mlopt_cli.experiments.study import build_study
 from mlopt_cli.sampling.engine import Engine
 from mlopt_cli.sampling.executor import Threads
 from mlopt_cli.sampling.moments import objective_moments

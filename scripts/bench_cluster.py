@@ -17,11 +17,11 @@ import numpy as np
 import psutil
 
 from mlopt_cli.config.load import load_config, parse_config
+from mlopt_cli.experiments.core.progress import Progress
+from mlopt_cli.experiments.core.study import build_study
 from mlopt_cli.experiments.optimize import optimize
-from mlopt_cli.experiments.progress import Progress
-from mlopt_cli.experiments.study import build_study
 from mlopt_cli.models.base import Detail
-from mlopt_cli.sampling.cluster import connect
+from mlopt_cli.sampling.cluster.connect import connect
 from mlopt_cli.sampling.executor import Chunk
 from mlopt_cli.store.hdf5 import same
 

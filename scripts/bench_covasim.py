@@ -17,8 +17,8 @@ import numpy as np
 
 from mlopt_cli.arrays import Floats
 from mlopt_cli.config.load import load_config
+from mlopt_cli.experiments.core.study import build_study
 from mlopt_cli.experiments.optimize import optimize
-from mlopt_cli.experiments.study import build_study
 from mlopt_cli.sampling.budget import Budget, BudgetExhausted
 from mlopt_cli.sampling.engine import Engine
 from mlopt_cli.sampling.executor import Threads

@@ -3,7 +3,7 @@
 import numpy as np
 from benchmarking.suite import chosen_cases, markdown_header, markdown_row, parser
 
-from mlopt_cli.experiments.searching import search
+from mlopt_cli.experiments.core.searching import search
 from mlopt_cli.sampling.moments import Estimate
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from benchmarking.decisions import LONG_SEED, Bench, shown
 
 from mlopt_cli.config.load import load_config
-from mlopt_cli.experiments.study import Study, build_study
-from mlopt_cli.experiments.tracing import scaled, trace
+from mlopt_cli.experiments.core.study import Study, build_study
+from mlopt_cli.experiments.parts.tracing import scaled, trace
 from mlopt_cli.sampling.moments import Moments
 from mlopt_cli.sampling.streams import derive_seed
 

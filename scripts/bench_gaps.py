@@ -6,7 +6,7 @@ Each budget is a search of its own, from the default start.
 import numpy as np
 from benchmarking.suite import chosen_cases, markdown_header, markdown_row, parser
 
-from mlopt_cli.experiments.searching import search
+from mlopt_cli.experiments.core.searching import search
 
 
 def main() -> None:

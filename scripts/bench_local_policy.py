@@ -12,7 +12,7 @@ import numpy as np
 from benchmarking.decisions import Bench, shown
 
 from mlopt_cli.config.load import parse_config
-from mlopt_cli.experiments.study import Study, build_study
+from mlopt_cli.experiments.core.study import Study, build_study
 from mlopt_cli.models.gerda.world.build import build_world
 from mlopt_cli.models.gerda.world.world import World
 from mlopt_cli.sampling.moments import Estimate

@@ -21,7 +21,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mlopt_cli.config.load import parse_config
-from mlopt_cli.experiments.study import Study, build_study
+from mlopt_cli.experiments.core.study import Study, build_study
 from mlopt_cli.models.base import Detail
 from mlopt_cli.models.ode.settings import HabmSettings, Rates
 from mlopt_cli.sampling.engine import Engine

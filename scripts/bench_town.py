@@ -18,7 +18,7 @@ import covasim
 from benchmarking.decisions import LONG_SEED, Bench, shown
 
 from mlopt_cli.config.load import dump_config, load_config
-from mlopt_cli.experiments.study import build_study
+from mlopt_cli.experiments.core.study import build_study
 
 CONFIG = Path(__file__).resolve().parents[1] / "configs" / "gerda_weekly.yaml"
 INFECTED = 50

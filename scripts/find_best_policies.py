@@ -3,7 +3,7 @@
 from benchmarking.suite import chosen_cases, parser
 
 from mlopt_cli.config.policy_file import policy_csv
-from mlopt_cli.experiments.searching import search
+from mlopt_cli.experiments.core.searching import search
 
 SEED = 10**6  # no benchmark searches with it
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from mlopt_cli.cli import interrupts
 from mlopt_cli.cli.progress import display
 from mlopt_cli.cli.results import print_json, print_run
-from mlopt_cli.experiments.progress import Progress
+from mlopt_cli.experiments.core.progress import Progress
 
 if TYPE_CHECKING:
     from mlopt_cli.store.run import Run

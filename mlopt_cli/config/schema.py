@@ -17,7 +17,7 @@ from mlopt_cli.models.gerda.settings import GerdaSettings
 from mlopt_cli.models.ode.settings import HabmSettings, OdeSettings
 from mlopt_cli.optimizers.settings import Algorithm
 from mlopt_cli.problem.settings import ObjectiveSettings, PolicySettings
-from mlopt_cli.sampling.cluster_settings import ClusterSettings
+from mlopt_cli.sampling.cluster.settings import ClusterSettings
 from mlopt_cli.sampling.settings import BudgetSettings
 
 ModelSettings = Annotated[

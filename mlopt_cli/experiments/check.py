@@ -63,7 +63,7 @@ def check_coarse(config: Config) -> None:
 
 def _check_fit_run(rates: object, key: str) -> None:
     if isinstance(rates, Path):
-        from mlopt_cli.experiments.study import resolve_rates
+        from mlopt_cli.experiments.core.study import resolve_rates
 
         resolve_rates(rates, key)
 

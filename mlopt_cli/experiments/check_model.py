@@ -10,9 +10,9 @@ import numpy as np
 from mlopt_cli.arrays import Arrays, Floats
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import ModelError
-from mlopt_cli.experiments.launch import check_options, explained
-from mlopt_cli.experiments.scoring import ENSEMBLE_RUNS
-from mlopt_cli.experiments.study import Study, build_study
+from mlopt_cli.experiments.core.launch import check_options, explained
+from mlopt_cli.experiments.core.scoring import ENSEMBLE_RUNS
+from mlopt_cli.experiments.core.study import Study, build_study
 from mlopt_cli.inputs import duration
 from mlopt_cli.inputs.wording import listing
 from mlopt_cli.models.base import Detail

@@ -12,14 +12,14 @@ from mlopt_cli.arrays import Floats
 from mlopt_cli.config.load import dump_config, parse_yaml_config, with_overrides
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError
-from mlopt_cli.experiments import ranking
-from mlopt_cli.experiments.candidates import Candidate, name_sources, read_candidates
-from mlopt_cli.experiments.launch import Options, launch
-from mlopt_cli.experiments.lineup import REFERENCES, Lineup, line_up
-from mlopt_cli.experiments.session import Plan, Session
-from mlopt_cli.experiments.sources import sources_tree
-from mlopt_cli.experiments.study import Study, build_study
-from mlopt_cli.experiments.vary import Combination, as_overrides, combinations
+from mlopt_cli.experiments.core.launch import Options, launch
+from mlopt_cli.experiments.core.session import Plan, Session
+from mlopt_cli.experiments.core.sources import sources_tree
+from mlopt_cli.experiments.core.study import Study, build_study
+from mlopt_cli.experiments.parts import ranking
+from mlopt_cli.experiments.parts.candidates import Candidate, name_sources, read_candidates
+from mlopt_cli.experiments.parts.lineup import REFERENCES, Lineup, line_up
+from mlopt_cli.experiments.parts.vary import Combination, as_overrides, combinations
 from mlopt_cli.inputs.table import write_table
 from mlopt_cli.store.hdf5 import Tree
 from mlopt_cli.store.run import Run

@@ -10,14 +10,14 @@ from mlopt_cli.arrays import Floats
 from mlopt_cli.config.policy_file import policy_csv
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import SettingError
-from mlopt_cli.experiments.coarse import given_rates
-from mlopt_cli.experiments.curvature import curvature, curvature_summary
-from mlopt_cli.experiments.given_policy import given_policy
-from mlopt_cli.experiments.launch import Options, launch
-from mlopt_cli.experiments.scoring import score
-from mlopt_cli.experiments.searching import open_budget, search
-from mlopt_cli.experiments.session import Plan, Session
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.core.coarse import given_rates
+from mlopt_cli.experiments.core.launch import Options, launch
+from mlopt_cli.experiments.core.scoring import score
+from mlopt_cli.experiments.core.searching import open_budget, search
+from mlopt_cli.experiments.core.session import Plan, Session
+from mlopt_cli.experiments.core.study import Study
+from mlopt_cli.experiments.parts.curvature import curvature, curvature_summary
+from mlopt_cli.experiments.parts.given_policy import given_policy
 from mlopt_cli.optimizers.base import Step
 from mlopt_cli.optimizers.loop import History
 from mlopt_cli.optimizers.settings import Algorithm

@@ -10,13 +10,13 @@ import numpy as np
 from mlopt_cli.arrays import Floats
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError, SettingError
-from mlopt_cli.experiments.fit_data import read_counts
-from mlopt_cli.experiments.fit_start import initial_state
+from mlopt_cli.experiments.core.launch import Options, launch
+from mlopt_cli.experiments.core.session import Plan, Session
+from mlopt_cli.experiments.core.study import Study
 from mlopt_cli.experiments.fit_steps import at_own_steps
-from mlopt_cli.experiments.given_policy import given_policy
-from mlopt_cli.experiments.launch import Options, launch
-from mlopt_cli.experiments.session import Plan, Session
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.parts.fit_data import read_counts
+from mlopt_cli.experiments.parts.fit_start import initial_state
+from mlopt_cli.experiments.parts.given_policy import given_policy
 from mlopt_cli.inputs.wording import listing
 from mlopt_cli.models.external.settings import OutsideSettings
 from mlopt_cli.models.ode.fit import SERIES, Counts, count_used, fit_rates, predict, weights

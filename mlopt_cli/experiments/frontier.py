@@ -8,13 +8,13 @@ import numpy as np
 from mlopt_cli.config.policy_file import policy_csv
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import SettingError
-from mlopt_cli.experiments.coarse import given_rates
-from mlopt_cli.experiments.launch import Options, launch
-from mlopt_cli.experiments.lineup import REFERENCES, Lineup, line_up
-from mlopt_cli.experiments.searching import check_search
-from mlopt_cli.experiments.session import Plan, Session
-from mlopt_cli.experiments.study import Study
-from mlopt_cli.experiments.tracing import Point, trace
+from mlopt_cli.experiments.core.coarse import given_rates
+from mlopt_cli.experiments.core.launch import Options, launch
+from mlopt_cli.experiments.core.searching import check_search
+from mlopt_cli.experiments.core.session import Plan, Session
+from mlopt_cli.experiments.core.study import Study
+from mlopt_cli.experiments.parts.lineup import REFERENCES, Lineup, line_up
+from mlopt_cli.experiments.parts.tracing import Point, trace
 from mlopt_cli.inputs.table import write_table
 from mlopt_cli.inputs.wording import quote, suggest
 from mlopt_cli.store.hdf5 import Tree

@@ -13,12 +13,12 @@ from mlopt_cli.config.landscape import Axis, LandscapeSettings
 from mlopt_cli.config.policy_file import policy_csv
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError, SettingError
-from mlopt_cli.experiments.coarse import given_rates, make_coarse
-from mlopt_cli.experiments.given_policy import given_policy
-from mlopt_cli.experiments.launch import Options, launch
-from mlopt_cli.experiments.scoring import score
-from mlopt_cli.experiments.session import Plan, Session
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.core.coarse import given_rates, make_coarse
+from mlopt_cli.experiments.core.launch import Options, launch
+from mlopt_cli.experiments.core.scoring import score
+from mlopt_cli.experiments.core.session import Plan, Session
+from mlopt_cli.experiments.core.study import Study
+from mlopt_cli.experiments.parts.given_policy import given_policy
 from mlopt_cli.inputs.wording import suggest
 from mlopt_cli.problem.problem import Problem
 from mlopt_cli.sampling.budget import Budget

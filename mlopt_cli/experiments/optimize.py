@@ -6,12 +6,12 @@ import numpy as np
 
 from mlopt_cli.config.policy_file import policy_csv
 from mlopt_cli.config.schema import Config
-from mlopt_cli.experiments.coarse import given_rates, restore_coarse
-from mlopt_cli.experiments.launch import Options, launch
-from mlopt_cli.experiments.scoring import ENSEMBLE_RUNS, score
-from mlopt_cli.experiments.searching import Found, check_search, open_budget, search
-from mlopt_cli.experiments.session import Plan, Session
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.core.coarse import given_rates, restore_coarse
+from mlopt_cli.experiments.core.launch import Options, launch
+from mlopt_cli.experiments.core.scoring import ENSEMBLE_RUNS, score
+from mlopt_cli.experiments.core.searching import Found, check_search, open_budget, search
+from mlopt_cli.experiments.core.session import Plan, Session
+from mlopt_cli.experiments.core.study import Study
 from mlopt_cli.optimizers.base import Certainty
 from mlopt_cli.optimizers.loop import History
 from mlopt_cli.problem.problem import Problem

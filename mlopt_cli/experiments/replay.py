@@ -8,9 +8,9 @@ import numpy as np
 
 from mlopt_cli.arrays import Arrays
 from mlopt_cli.errors import InputError
-from mlopt_cli.experiments import sources
+from mlopt_cli.experiments.core import sources
+from mlopt_cli.experiments.core.study import Study
 from mlopt_cli.experiments.resume import stored_config, stored_study
-from mlopt_cli.experiments.study import Study
 from mlopt_cli.inputs.wording import quote, suggest
 from mlopt_cli.models.base import Detail
 from mlopt_cli.sampling import streams

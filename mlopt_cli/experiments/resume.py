@@ -13,8 +13,8 @@ from mlopt_cli.config.draft import Overrides, as_tree
 from mlopt_cli.config.load import dump_config, load_config, parse_yaml_config, with_overrides
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError, StorageError
-from mlopt_cli.experiments import sources
-from mlopt_cli.experiments.launch import (
+from mlopt_cli.experiments.core import sources
+from mlopt_cli.experiments.core.launch import (
     Resources,
     carry_out,
     check_options,
@@ -24,9 +24,9 @@ from mlopt_cli.experiments.launch import (
     make_plan,
     open_executor,
 )
+from mlopt_cli.experiments.core.session import Plan
+from mlopt_cli.experiments.core.study import LOCATION, PATIENCE, Study, build_study, location
 from mlopt_cli.experiments.listing import is_sweep
-from mlopt_cli.experiments.session import Plan
-from mlopt_cli.experiments.study import LOCATION, PATIENCE, Study, build_study, location
 from mlopt_cli.inputs.wording import listing
 from mlopt_cli.models.gerda.world.world import World
 from mlopt_cli.models.ode.settings import Rates

@@ -6,10 +6,10 @@ from typing import Unpack
 from mlopt_cli.config.policy_file import policy_csv, read_policy
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError
-from mlopt_cli.experiments.launch import Options, launch
-from mlopt_cli.experiments.scoring import score
-from mlopt_cli.experiments.session import Plan, Session
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.core.launch import Options, launch
+from mlopt_cli.experiments.core.scoring import score
+from mlopt_cli.experiments.core.session import Plan, Session
+from mlopt_cli.experiments.core.study import Study
 from mlopt_cli.store.layout import score_tree
 from mlopt_cli.store.run import Run
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from typing import Any, Unpack
 
 from mlopt_cli.errors import InputError, MloptError
-from mlopt_cli.experiments import sources
-from mlopt_cli.experiments.launch import Resources
+from mlopt_cli.experiments.core import sources
+from mlopt_cli.experiments.core.launch import Resources
+from mlopt_cli.experiments.core.progress import Tracker
 from mlopt_cli.experiments.listing import entry
-from mlopt_cli.experiments.progress import Tracker
+from mlopt_cli.experiments.parts.sweep_jobs import note_failure, noted_failure, run_side_by_side
+from mlopt_cli.experiments.parts.sweep_plan import Job, Sweep
 from mlopt_cli.experiments.resume import resume
-from mlopt_cli.experiments.sweep_jobs import note_failure, noted_failure, run_side_by_side
-from mlopt_cli.experiments.sweep_plan import Job, Sweep
 from mlopt_cli.inputs.table import write_table
 from mlopt_cli.sampling.workers import default_workers
 from mlopt_cli.store.directory import REPORT, storage_errors, write_file

@@ -4,11 +4,11 @@ from typing import Unpack
 
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import SettingError
-from mlopt_cli.experiments.census import census
-from mlopt_cli.experiments.launch import Options, launch
-from mlopt_cli.experiments.scoring import score
-from mlopt_cli.experiments.session import Plan, Session
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.core.launch import Options, launch
+from mlopt_cli.experiments.core.scoring import score
+from mlopt_cli.experiments.core.session import Plan, Session
+from mlopt_cli.experiments.core.study import Study
+from mlopt_cli.experiments.parts.census import census
 from mlopt_cli.models.gerda.model import GerdaModel
 from mlopt_cli.models.gerda.world.tables import write_world
 from mlopt_cli.sampling.streams import seeds

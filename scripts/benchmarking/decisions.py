@@ -8,8 +8,8 @@ import scipy.linalg  # noqa: F401 (loads the BLAS that is limited below)
 from threadpoolctl import threadpool_limits
 
 from mlopt_cli.arrays import Floats
-from mlopt_cli.experiments.searching import search
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.core.searching import search
+from mlopt_cli.experiments.core.study import Study
 from mlopt_cli.sampling.budget import Budget
 from mlopt_cli.sampling.engine import Engine
 from mlopt_cli.sampling.executor import Threads

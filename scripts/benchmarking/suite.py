@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from mlopt_cli.arrays import Floats
 from mlopt_cli.config.load import load_config, with_overrides
 from mlopt_cli.config.policy_file import read_policy
-from mlopt_cli.experiments.study import Study, build_study
+from mlopt_cli.experiments.core.study import Study, build_study
 from mlopt_cli.models.base import Detail, Seeds
 from mlopt_cli.sampling import streams
 from mlopt_cli.sampling.budget import Budget

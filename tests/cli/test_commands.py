@@ -9,8 +9,8 @@ import pytest
 from mlopt_cli import __version__, load_config, open_run
 from mlopt_cli.cli.progress import PlainLines
 from mlopt_cli.experiments import simulate
+from mlopt_cli.experiments.core.progress import Progress
 from mlopt_cli.experiments.init import KINDS
-from mlopt_cli.experiments.progress import Progress
 from mlopt_cli.report import write
 
 

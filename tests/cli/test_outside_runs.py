@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from mlopt_cli import load_config, open_run, optimize
-from mlopt_cli.experiments import frontier, launch, redraw, tracing
+from mlopt_cli.experiments import frontier, redraw
+from mlopt_cli.experiments.core import launch
+from mlopt_cli.experiments.parts import tracing
 from mlopt_cli.report.describe import describe
 
 MODEL = """\

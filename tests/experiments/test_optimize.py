@@ -7,8 +7,8 @@ import pytest
 
 import mlopt_cli
 from mlopt_cli.config.load import parse_config
-from mlopt_cli.experiments.coarse import make_coarse, restore_coarse
-from mlopt_cli.experiments.study import build_study
+from mlopt_cli.experiments.core.coarse import make_coarse, restore_coarse
+from mlopt_cli.experiments.core.study import build_study
 from mlopt_cli.models.habm.model import HabmModel
 from mlopt_cli.report.describe import describe
 from mlopt_cli.sampling import budget, executor

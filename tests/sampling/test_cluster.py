@@ -15,10 +15,10 @@ import pytest
 
 from mlopt_cli.config.load import parse_config
 from mlopt_cli.errors import InputError, MloptError, ModelError
-from mlopt_cli.experiments.study import build_study
+from mlopt_cli.experiments.core.study import build_study
 from mlopt_cli.models.base import Detail
-from mlopt_cli.sampling.cluster import connect
-from mlopt_cli.sampling.cluster_settings import ClusterSettings, Tls
+from mlopt_cli.sampling.cluster.connect import connect
+from mlopt_cli.sampling.cluster.settings import ClusterSettings, Tls
 from mlopt_cli.sampling.engine import Engine, assemble
 from mlopt_cli.sampling.executor import Threads
 

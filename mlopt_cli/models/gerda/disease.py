@@ -85,7 +85,7 @@ def draw_contact_hour(disease: Disease, infected_at: int, bits: U64) -> tuple[in
     """
     day, clock = draw_discrete(disease.contact_day, high(bits)), below(low(bits), 24)
     first = infected_at + disease.onset
-    offset = clock - np.int64(np.uint32(first) % np.uint32(24))
+    offset = clock - natural(first) % 24
     return first + 24 * day + offset + (24 if offset < 0 else 0), 24 * day + clock
 
 

@@ -7,8 +7,6 @@ Every draw is keyed by the run, the agent and its purpose: two policies share th
 
 from typing import NamedTuple
 
-import numpy as np
-
 from mlopt_cli.arrays import Array, Floats
 from mlopt_cli.models.draws import U64, draw, exponential, high
 from mlopt_cli.models.gerda.contacts import NOBODY, Wards, find_room, first_pick, pick, transmits
@@ -267,7 +265,7 @@ def count_days_lost(
 ) -> None:
     """To closures and supervision. All `people` are well: illness is not the policy's doing."""
     for shift in range(len(shifts.agent)):
-        agent = np.int64(shifts.agent[shift])
+        agent = natural(shifts.agent[shift])
         for hour in range(shifts.hour[shift], hours, WEEK):
             kept = is_kept_home(town, people, rules, agent, hour)
             lost[town.child[agent]] += shifts.share[shift] * kept

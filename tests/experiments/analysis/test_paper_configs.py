@@ -2,7 +2,7 @@ import pytest
 
 from mlopt_cli import load_config
 from mlopt_cli.experiments import convergence
-from mlopt_cli.experiments.study import build_study
+from mlopt_cli.experiments.core.study import build_study
 from tests.conftest import REPOSITORY
 
 

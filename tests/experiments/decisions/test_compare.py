@@ -6,11 +6,11 @@ import pytest
 
 from mlopt_cli.config.load import with_overrides
 from mlopt_cli.errors import InputError
-from mlopt_cli.experiments.candidates import name_sources
 from mlopt_cli.experiments.compare import compare
+from mlopt_cli.experiments.core.study import build_study
+from mlopt_cli.experiments.parts.candidates import name_sources
 from mlopt_cli.experiments.resume import resume
 from mlopt_cli.experiments.simulate import simulate
-from mlopt_cli.experiments.study import build_study
 from mlopt_cli.experiments.world import world
 from mlopt_cli.models.base import Detail
 from mlopt_cli.report.describe import describe

@@ -10,11 +10,11 @@ from mlopt_cli.config.policy_file import read_policy
 from mlopt_cli.errors import InputError
 from mlopt_cli.experiments import frontier as module
 from mlopt_cli.experiments.compare import compare
+from mlopt_cli.experiments.core.study import build_study
 from mlopt_cli.experiments.frontier import frontier
 from mlopt_cli.experiments.optimize import optimize
+from mlopt_cli.experiments.parts.tracing import _hindsight, trace
 from mlopt_cli.experiments.resume import resume
-from mlopt_cli.experiments.study import build_study
-from mlopt_cli.experiments.tracing import _hindsight, trace
 from mlopt_cli.report.describe import describe
 
 THREE = {"frontier.points": 3, "frontier.lowest": 0.25, "frontier.highest": 4}

@@ -3,8 +3,8 @@ import pytest
 
 from mlopt_cli.config.load import with_overrides
 from mlopt_cli.errors import InputError
-from mlopt_cli.experiments import census
-from mlopt_cli.experiments.study import build_study
+from mlopt_cli.experiments.core.study import build_study
+from mlopt_cli.experiments.parts import census
 from mlopt_cli.experiments.world import world
 from mlopt_cli.report.describe import describe
 from mlopt_cli.store.hdf5 import same

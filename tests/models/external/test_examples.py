@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mlopt_cli.config.load import load_config
-from mlopt_cli.experiments.study import build_study
+from mlopt_cli.experiments.core.study import build_study
 from mlopt_cli.models.base import Detail
 from scripts.bench_black_box import built_in_twin
 

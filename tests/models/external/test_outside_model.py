@@ -14,9 +14,9 @@ from scipy.integrate import trapezoid
 
 from mlopt_cli.config.load import dump_config, parse_config, parse_yaml_config
 from mlopt_cli.errors import InputError, ModelError, SettingError
+from mlopt_cli.experiments.core.study import build_study
 from mlopt_cli.experiments.resume import resume
 from mlopt_cli.experiments.simulate import simulate
-from mlopt_cli.experiments.study import build_study
 from mlopt_cli.models.base import Detail
 from mlopt_cli.models.external.answer import BadAnswer, read_answer
 from mlopt_cli.models.external.coarse import user_coarse_model

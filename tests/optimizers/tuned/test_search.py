@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import minimize
 
 from mlopt_cli.config.load import parse_config
-from mlopt_cli.experiments.searching import search
-from mlopt_cli.experiments.study import build_study
+from mlopt_cli.experiments.core.searching import search
+from mlopt_cli.experiments.core.study import build_study
 from mlopt_cli.sampling.budget import Budget
 from mlopt_cli.sampling.moments import objective_moments
 from mlopt_cli.sampling.sampler import Batch, Sampler

@@ -20,10 +20,10 @@ from threadpoolctl import threadpool_limits
 from mlopt_cli.config.load import dump_config, explain
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError, SettingError
-from mlopt_cli.experiments.progress import Progress, Tracker
-from mlopt_cli.experiments.session import Plan, Session
-from mlopt_cli.experiments.sources import sources_tree
-from mlopt_cli.experiments.study import Study, build_study
+from mlopt_cli.experiments.core.progress import Progress, Tracker
+from mlopt_cli.experiments.core.session import Plan, Session
+from mlopt_cli.experiments.core.sources import sources_tree
+from mlopt_cli.experiments.core.study import Study, build_study
 from mlopt_cli.sampling.engine import Engine
 from mlopt_cli.sampling.executor import Executor, Threads
 from mlopt_cli.sampling.workers import default_workers
@@ -114,7 +114,7 @@ def make_plan(kind: str, study: Study, arguments: dict[str, Any]) -> Plan:
 
 def open_executor(config: Config, options: Resources) -> Executor:
     if options.get("scheduler") or config.cluster:
-        from mlopt_cli.sampling.cluster import connect
+        from mlopt_cli.sampling.cluster.connect import connect
 
         return connect(options.get("scheduler"), config.cluster, options.get("workers"))
     return Threads(options.get("workers") or default_workers())

@@ -12,7 +12,12 @@ from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError
 from mlopt_cli.experiments.check import check
 from mlopt_cli.experiments.listing import entry
-from mlopt_cli.experiments.vary import MAX_COMBINATIONS, Combination, as_overrides, combinations
+from mlopt_cli.experiments.parts.vary import (
+    MAX_COMBINATIONS,
+    Combination,
+    as_overrides,
+    combinations,
+)
 from mlopt_cli.store.directory import RECORD, RUNS, slug
 from mlopt_cli.store.journal import journals
 

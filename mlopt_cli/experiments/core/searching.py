@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from mlopt_cli.arrays import Arrays, Floats
 from mlopt_cli.experiments.check import check_algorithm
-from mlopt_cli.experiments.coarse import Coarse, given_rates, make_coarse
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.core.coarse import Coarse, given_rates, make_coarse
+from mlopt_cli.experiments.core.study import Study
 from mlopt_cli.inputs import duration
 from mlopt_cli.optimizers.base import Task
 from mlopt_cli.optimizers.loop import History, drive, optimizer

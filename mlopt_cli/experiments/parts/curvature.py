@@ -6,9 +6,9 @@ import numpy as np
 
 from mlopt_cli.arrays import Floats
 from mlopt_cli.config.convergence import HessianSettings
-from mlopt_cli.experiments.coarse import Coarse, make_coarse
-from mlopt_cli.experiments.session import Session
-from mlopt_cli.experiments.study import Study, build_study
+from mlopt_cli.experiments.core.coarse import Coarse, make_coarse
+from mlopt_cli.experiments.core.session import Session
+from mlopt_cli.experiments.core.study import Study, build_study
 from mlopt_cli.models.ode.settings import HabmSettings, Infected, Population, TwoGroups
 from mlopt_cli.models.ode.sir import I_A, I_C, Sir
 from mlopt_cli.sampling.budget import Budget

@@ -4,7 +4,7 @@ import numpy as np
 
 from mlopt_cli.arrays import Floats
 from mlopt_cli.errors import SettingError
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.core.study import Study
 from mlopt_cli.models.base import COMPARTMENTS
 from mlopt_cli.models.gerda.world.world import OLDEST_CHILD
 from mlopt_cli.models.ode.fit import Counts

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mlopt_cli.experiments.progress import Tracker
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.core.progress import Tracker
+from mlopt_cli.experiments.core.study import Study
 from mlopt_cli.sampling.budget import Budget
 from mlopt_cli.sampling.engine import Engine
 from mlopt_cli.sampling.sampler import Sampler

@@ -11,7 +11,7 @@ from mlopt_cli.arrays import Floats
 from mlopt_cli.config.coarse import CoarseSettings
 from mlopt_cli.errors import SettingError
 from mlopt_cli.experiments.check import check_coarse
-from mlopt_cli.experiments.study import Study, resolve_rates
+from mlopt_cli.experiments.core.study import Study, resolve_rates
 from mlopt_cli.models.base import COMPARTMENTS
 from mlopt_cli.models.ode.compartments import Compartments
 from mlopt_cli.models.ode.fit import Counts, fit_rates
@@ -43,7 +43,7 @@ class Coarse:
 
     def to_tree(self) -> Tree:
         parameters = self.parameters or {}
-        tree = {
+        tree: Tree = {
             "kind": self.kind,
             "origin": self.origin,
             "parameters": list(parameters),

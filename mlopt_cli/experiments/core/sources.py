@@ -14,7 +14,7 @@ from mlopt_cli.config.draft import as_tree
 from mlopt_cli.config.load import with_overrides
 from mlopt_cli.config.schema import Config
 from mlopt_cli.errors import InputError
-from mlopt_cli.experiments.study import Study, build_study, resolve_rates
+from mlopt_cli.experiments.core.study import Study, build_study, resolve_rates
 from mlopt_cli.models.external.program import find_program
 from mlopt_cli.models.external.settings import CommandSettings, PythonSettings, split_factory
 from mlopt_cli.models.gerda.settings import GerdaSettings

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from mlopt_cli.config.load import dump_config
 from mlopt_cli.errors import StorageError
-from mlopt_cli.experiments.sweep_plan import Job
+from mlopt_cli.experiments.parts.sweep_plan import Job
 from mlopt_cli.store.directory import storage_errors, write_file
 
 _SECONDS_TO_STOP = 1.2

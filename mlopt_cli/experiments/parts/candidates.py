@@ -9,7 +9,7 @@ import numpy as np
 from mlopt_cli.arrays import Floats
 from mlopt_cli.config.policy_file import MAX_POLICY_BYTES, read_policy
 from mlopt_cli.errors import InputError
-from mlopt_cli.experiments.lineup import REFERENCES
+from mlopt_cli.experiments.parts.lineup import REFERENCES
 from mlopt_cli.inputs.table import read_table
 from mlopt_cli.inputs.wording import listing
 from mlopt_cli.problem.grid import Grid

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlopt_cli.arrays import Arrays
-from mlopt_cli.experiments.searching import Found, coarse_for, search
-from mlopt_cli.experiments.study import Study
+from mlopt_cli.experiments.core.searching import Found, coarse_for, search
+from mlopt_cli.experiments.core.study import Study
 from mlopt_cli.inputs import duration
 from mlopt_cli.optimizers.loop import History
 from mlopt_cli.optimizers.tuned.evidence import Evidence

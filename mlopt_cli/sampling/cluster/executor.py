@@ -13,8 +13,8 @@ from typing import Any
 
 from mlopt_cli.errors import MloptError
 from mlopt_cli.models.base import Model
-from mlopt_cli.sampling import cluster_worker
-from mlopt_cli.sampling.cluster_roster import Roster, Worker
+from mlopt_cli.sampling.cluster import worker as cluster_worker
+from mlopt_cli.sampling.cluster.roster import Roster, Worker
 from mlopt_cli.sampling.executor import Chunk, Finished
 
 _SECONDS_BETWEEN_LOOKS = 0.05

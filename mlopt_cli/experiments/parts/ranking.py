@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mlopt_cli.experiments.lineup import Lineup
+from mlopt_cli.experiments.parts.lineup import Lineup
 from mlopt_cli.inputs.wording import listing
 
 

@@ -13,7 +13,7 @@ from distributed import Status
 from mlopt_cli.errors import MloptError, SettingError
 from mlopt_cli.inputs import duration
 from mlopt_cli.inputs.wording import suggest
-from mlopt_cli.sampling.cluster_settings import ClusterSettings
+from mlopt_cli.sampling.cluster.settings import ClusterSettings
 
 _CLUSTERS = {"slurm": SLURMCluster, "pbs": PBSCluster}
 # Dask serves a few pages over HTTP even without its dashboard.

@@ -12,7 +12,7 @@ from typing import Any
 
 from mlopt_cli.errors import InputError, MloptError, SettingError
 from mlopt_cli.inputs import duration
-from mlopt_cli.sampling.cluster_settings import ClusterSettings, Tls
+from mlopt_cli.sampling.cluster.settings import ClusterSettings, Tls
 from mlopt_cli.sampling.executor import Executor
 
 _SECONDS_TO_CONNECT = 10.0
@@ -31,8 +31,8 @@ def connect(
     if not scheduler and settings.kind is None:
         raise SettingError("cluster.kind", "is missing; write slurm or pbs, or pass --scheduler")
     _require("distributed" if scheduler else "dask_jobqueue")
-    from mlopt_cli.sampling.cluster_executor import DaskExecutor
-    from mlopt_cli.sampling.cluster_roster import Roster
+    from mlopt_cli.sampling.cluster.executor import DaskExecutor
+    from mlopt_cli.sampling.cluster.roster import Roster
 
     wait = _SECONDS_FOR_WORKERS if scheduler else _SECONDS_IN_QUEUE
     wait = duration.seconds(settings.wait) if settings.wait else wait
@@ -45,7 +45,7 @@ def connect(
                 client, wait, f"start one with 'dask worker {client.scheduler.address}'"
             )
         else:
-            from mlopt_cli.sampling.cluster_queue import JobQueue
+            from mlopt_cli.sampling.cluster.queue import JobQueue
 
             queue = stack.enter_context(contextlib.closing(JobQueue(settings, security, workers)))
             client = _join(queue.address, security, _SECONDS_TO_CONNECT)

@@ -12,7 +12,7 @@ from typing import Any
 
 from mlopt_cli.errors import MloptError
 from mlopt_cli.models.base import Model
-from mlopt_cli.sampling import cluster_worker
+from mlopt_cli.sampling.cluster import worker as cluster_worker
 from mlopt_cli.version import __version__
 
 _SECONDS_BETWEEN_COUNTS = 0.5

@@ -1,0 +1,1 @@
+"""Pieces of one or two commands."""

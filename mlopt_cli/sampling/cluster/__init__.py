@@ -1,0 +1,1 @@
+"""Simulating on a Dask cluster. Only `settings` can be imported without the extra."""
