@@ -20,7 +20,6 @@ from mlopt_cli.models.gerda.town import WEEK, Town
 from mlopt_cli.models.gerda.whereabouts import (
     ADMITTED,
     ENDS,
-    IMMUNE_UNTIL,
     Rules,
     hour_of_week,
     where,
@@ -50,8 +49,13 @@ class Room(NamedTuple):
 
 
 @inlined
+def roster_row(town: Town, place: int, hour: int) -> int:
+    return natural(place + town.venues * (hour_of_week(hour) if place < town.venues else WEEK - 1))
+
+
+@inlined
 def find_room(town: Town, wards: Wards, place: int, hour: int) -> Room:
-    row = natural(place + town.venues * (hour_of_week(hour) if place < town.venues else WEEK - 1))
+    row = roster_row(town, place, hour)
     first = town.starts[row]
     members = town.starts[row + 1] - first
     patients = wards.counts[place] if place < town.hospitals else 0
@@ -70,22 +74,6 @@ def occupant(town: Town, people: Array, rules: Rules, wards: Wards, room: Room, 
     is_patient = (people[agent, ADMITTED] <= room.hour) & (room.hour < people[agent, ENDS])
     is_here = where(town, people, rules, agent, room.hour) == room.place
     return agent if is_here & (is_patient == listed) else NOBODY
-
-
-@inlined
-def first_pick(
-    town: Town, people: Array, rules: Rules, room: Room, carrier: int, bits: U64
-) -> tuple[int, bool]:
-    """One try, without a branch: whom it finds, or NOBODY, and whether the contact may infect.
-
-    Most contacts end here, with someone who is immune or with the carrier alone at home.
-    """
-    index = natural(room.first + below(high(bits), room.members - 1))
-    # Members are in rising order, and the carrier is one of them: step over.
-    agent = natural(town.members[natural(index + (town.members[index] >= carrier))])
-    present = (where(town, people, rules, agent, room.hour) == room.place) & (room.members > 1)
-    susceptible = room.hour >= people[agent, IMMUNE_UNTIL]
-    return agent if present else NOBODY, (present & susceptible) | (~present & (room.members > 2))
 
 
 @inlined
@@ -139,7 +127,9 @@ def transmits(
     bits: U64,
 ) -> bool:
     """Whether a contact that reached a susceptible agent infects."""
-    chance = 1.0 - rules.masking[town.zone[room.place], rules.interval[room.hour]]
+    chance = 1.0
+    if rules.masks:
+        chance -= rules.masking[town.zone[room.place], rules.interval[room.hour]]
     if disease.crowded:
         chance = crowded_chance(town, people, rules, wards, room, disease, day, chance)
     return uniform(low(bits)) < chance

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mlopt_cli.arrays import Array, Floats
 from mlopt_cli.models.draws import U64, draw, exponential, high
-from mlopt_cli.models.gerda.contacts import NOBODY, Wards, find_room, first_pick, pick, transmits
+from mlopt_cli.models.gerda.contacts import NOBODY, Wards, find_room, pick, transmits
 from mlopt_cli.models.gerda.disease import (
     DEAD,
     DIAGNOSED,
@@ -23,6 +23,7 @@ from mlopt_cli.models.gerda.disease import (
     draw_exit,
 )
 from mlopt_cli.models.gerda.indexing import natural
+from mlopt_cli.models.gerda.sifting import CONTACT, PICK, PLACE, sift
 from mlopt_cli.models.gerda.town import NOWHERE, WEEK, Town
 from mlopt_cli.models.gerda.whereabouts import (
     ADMITTED,
@@ -34,7 +35,6 @@ from mlopt_cli.models.gerda.whereabouts import (
     RETURNS,
     Rules,
     is_kept_home,
-    where,
 )
 from mlopt_cli.models.jit import inlined, kernel, subroutine
 
@@ -66,7 +66,7 @@ class Scratch(NamedTuple):
     touched: Array  # the agents who have been infected; their number is in the last entry
     agenda: Array  # (hour, modulo a power of two; slot): carrier << 32 | the contact's label
     due: Array  # how many contacts each row of the agenda holds
-    live: Array  # (slot, 3): a contact of this hour, its place, and whom its first pick found
+    live: Array  # a row for each contact of this hour; see `sifting.py`
     wards: Wards
     changes: Array  # (hour, 2): of the infected and of the load; one more row takes the overflow
 
@@ -187,28 +187,6 @@ def infect(
         scratch.due[row] += due < ends
 
 
-@inlined
-def sift_contacts(town: Town, rules: Rules, scratch: Scratch, hour: int, key: U64) -> int:
-    """Copy the hour's contacts that may infect to `scratch.live`, and count them.
-
-    Nobody moves within an hour, so its contacts are independent, and their reads overlap.
-    """
-    people, row, kept = scratch.people, natural(hour & (len(scratch.agenda) - 1)), 0
-    for slot in range(scratch.due[row]):
-        contact = scratch.agenda[row, slot]
-        carrier = natural(contact) >> 32
-        place = where(town, people, rules, carrier, hour)
-        agent, may_infect = NOBODY, place != NOWHERE
-        if place >= town.hospitals:
-            room = find_room(town, scratch.wards, place, hour)
-            agent, may_infect = first_pick(town, people, rules, room, carrier, draw(key, contact))
-        live = scratch.live[natural(kept)]
-        live[0], live[1], live[2] = contact, place, agent
-        kept += may_infect
-    scratch.due[row] = 0
-    return kept
-
-
 @subroutine
 def run_epidemic(
     town: Town,
@@ -225,12 +203,14 @@ def run_epidemic(
     for agent in town.index_cases:
         infect(town, disease, costs, scratch, tally, natural(agent), 0, infection_key)
     for hour in range(costs.hours + 1):
-        if scratch.due[natural(hour & (rows - 1))] >= slots:
+        row = natural(hour & (rows - 1))
+        if scratch.due[row] >= slots:
             return False
-        for index in range(sift_contacts(town, rules, scratch, hour, contact_key)):
-            contact, place = scratch.live[index, 0], natural(scratch.live[index, 1])
+        contacts, scratch.due[row] = scratch.agenda[row][: scratch.due[row]], 0
+        for index in range(sift(town, people, rules, contacts, hour, contact_key, scratch.live)):
+            contact, place = scratch.live[index, CONTACT], natural(scratch.live[index, PLACE])
             room, bits = find_room(town, wards, place, hour), draw(contact_key, contact)
-            agent = scratch.live[index, 2]
+            agent = scratch.live[index, PICK]
             if agent == NOBODY:
                 agent = pick(town, people, rules, wards, room, contact >> 32, bits)
             if agent < 0 or hour < people[agent, IMMUNE_UNTIL]:
@@ -281,6 +261,14 @@ def clear(scratch: Scratch) -> None:
     scratch.changes[:] = 0
 
 
+@inlined
+def any_positive(chances: Floats) -> bool:
+    found = False
+    for chance in chances.flat:
+        found |= chance > 0
+    return found
+
+
 @kernel
 def simulate(
     town: Town,
@@ -296,10 +284,9 @@ def simulate(
 ) -> bool:
     """Fill `records`, which start at zero. Returns False if the agenda was too small."""
     for run in range(len(seeds)):
-        closes = False
-        for chance in closure[run].flat:
-            closes |= chance > 0
-        rules = Rules(draw(seeds[run], _FOR_CLOSURES), closes, closure[run], masking[run], interval)
+        closes, masks = any_positive(closure[run]), any_positive(masking[run])
+        key = draw(seeds[run], _FOR_CLOSURES)
+        rules = Rules(key, closes, masks, closure[run], masking[run], interval)
         tally = Tally(
             records.entries[run], records.changes[run], records.by_kind[run], records.by_place
         )

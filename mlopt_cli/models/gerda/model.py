@@ -12,6 +12,7 @@ from mlopt_cli.models.gerda.contacts import Wards
 from mlopt_cli.models.gerda.disease import DEAD, ICU, INFECTED, RECOVERED, WARD, build_disease
 from mlopt_cli.models.gerda.levers import Levers
 from mlopt_cli.models.gerda.settings import GerdaSettings
+from mlopt_cli.models.gerda.sifting import LIVE_COLUMNS
 from mlopt_cli.models.gerda.town import WEEK, Town, build_town, place_order
 from mlopt_cli.models.gerda.world.world import HOSPITAL, OLDEST_CHILD, SCHOOL, WORK, World
 from mlopt_cli.problem.problem import Problem, overload
@@ -113,7 +114,7 @@ class GerdaModel(Model):
             people=people,
             touched=np.zeros(self.population + 1, np.int32),
             agenda=np.empty((rows, slots), np.int64),
-            live=np.empty((slots, 3), np.int64),
+            live=np.empty((slots, LIVE_COLUMNS), np.int64),
             due=np.zeros(rows, np.int32),
             wards=Wards(np.empty(self.population, np.int32), np.zeros(town.hospitals, np.int32)),
             changes=np.zeros((self._costs.hours + 2, 2), np.int32),

@@ -33,6 +33,7 @@ class Rules(NamedTuple):
 
     key: U64  # for the draws that cancel visits
     closes: bool  # whether any visit can be cancelled
+    masks: bool
     closure: Floats  # (zone, interval)
     masking: Floats
     interval: Array  # of each hour
