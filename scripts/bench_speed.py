@@ -23,6 +23,8 @@ from threadpoolctl import threadpool_limits
 from mlopt_cli.config.load import parse_config
 from mlopt_cli.experiments.core.study import Study, build_study
 from mlopt_cli.models.base import Detail
+from mlopt_cli.models.gerda.world.build import build_world
+from mlopt_cli.models.gerda.world.settings import SyntheticWorld
 from mlopt_cli.models.ode.settings import HabmSettings, Rates
 from mlopt_cli.sampling.engine import Engine
 from mlopt_cli.sampling.executor import Threads
@@ -31,7 +33,6 @@ from mlopt_cli.sampling.sampler import Batch, Sampler
 from mlopt_cli.sampling.streams import Stream, seeds
 
 MAIN_JOB = Path(__file__).resolve().parents[1] / "configs" / "gerda_weekly.yaml"
-AGENTS_PER_HOME = 2.064
 Timer = Callable[[], float]
 
 
@@ -61,8 +62,12 @@ def prepared(model: dict[str, object]) -> Study:
 
 
 def town(agents: int, infected: int) -> dict[str, object]:
-    world = {"homes": round(agents / AGENTS_PER_HOME), "infected": infected}
-    return {"kind": "gerda", "world": world}
+    """The built-in town, with as many homes as come nearest to this many agents."""
+    homes = agents // 2
+    for _ in range(4 if agents < 10**6 else 1):
+        size = len(build_world(SyntheticWorld(homes=min(homes, 50_000))).agents.age)
+        homes = round(min(homes, 50_000) * agents / size)
+    return {"kind": "gerda", "world": {"homes": homes, "infected": infected}}
 
 
 def run(study: Study, runs: int, detail: Detail) -> dict[str, np.ndarray]:
@@ -123,9 +128,10 @@ def habm() -> None:
 
 
 def gerda_against_covasim(agents: int, infected: int, runs: int, rounds: int) -> None:
-    study, covasim = prepared(town(agents, infected)), Covasim(agents, infected)
+    study = prepared(town(agents, infected))
     outcomes = run(study, runs, Detail.COURSE)
-    size = outcomes["population"][0]
+    size = int(outcomes["population"][0])
+    covasim = Covasim(size, infected)
     duel(f"GERDA at {size:,} agents, times Covasim", covasim, per_run(study, runs), rounds)
     ours, theirs = outcomes["infections"].mean() / size, np.mean(covasim.attack_rates)
     print(f"  attack rates: GERDA {ours:.0%}, Covasim {theirs:.0%}")
@@ -165,7 +171,7 @@ def workers() -> None:
 
 
 def memory() -> None:
-    for budget in (50_000, 1_000_000):
+    for budget in (50_000, 500_000):
         took, peak = run_main_job("--set", f"budget.simulations={budget}")
         print(f"Main job with {budget:,} simulations: {peak:.0f} MB, {took:.1f} s", flush=True)
 

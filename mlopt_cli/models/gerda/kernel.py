@@ -27,12 +27,16 @@ from mlopt_cli.models.gerda.sifting import CONTACT, PICK, PLACE, sift
 from mlopt_cli.models.gerda.town import NOWHERE, WEEK, Town
 from mlopt_cli.models.gerda.whereabouts import (
     ADMITTED,
+    BAND_SHIFT,
+    CHILD,
     ENDS,
     EPISODES,
     IMMUNE_UNTIL,
+    ISOLATES,
     LEAVES,
     NEVER,
     RETURNS,
+    TRAITS,
     Rules,
     is_kept_home,
 )
@@ -126,18 +130,19 @@ def run_course(
     key: U64,
 ) -> int:
     """Draw an infection's stages from start to end, and return the hour at which it ends."""
-    people, child = scratch.people, town.child[agent]
+    people, traits = scratch.people, natural(scratch.people[agent, TRAITS])
+    child, band = traits & CHILD, traits >> BAND_SHIFT
     note_move(costs, scratch, tally, child, hour, SUSCEPTIBLE, INFECTED)
     stage, leaves, admitted = INFECTED, NEVER, NEVER
     while stage < RECOVERED:
-        following, wait = draw_exit(disease, stage, town.band[agent], draw(key, stage))
+        following, wait = draw_exit(disease, stage, band, draw(key, stage))
         hour += wait
         note_move(costs, scratch, tally, child, hour, stage, following)
         stage = following
         if stage == WARD:
             admitted = hour
             list_patient(town, scratch, agent)
-        if stage in (WARD, DEAD) or (stage == DIAGNOSED and town.isolates[agent]):
+        if stage in (WARD, DEAD) or (stage == DIAGNOSED and traits & ISOLATES):
             leaves = min(leaves, hour)
     people[agent, LEAVES], people[agent, ADMITTED] = min(leaves, hour), admitted
     people[agent, ENDS], people[agent, RETURNS] = hour, NEVER if stage == DEAD else hour

@@ -7,13 +7,14 @@ import numpy as np
 
 from mlopt_cli.arrays import Array, Arrays, Floats
 from mlopt_cli.models.base import Detail, Model, Seeds, two_group_course
-from mlopt_cli.models.gerda import kernel, whereabouts
+from mlopt_cli.models.gerda import kernel
 from mlopt_cli.models.gerda.contacts import Wards
 from mlopt_cli.models.gerda.disease import DEAD, ICU, INFECTED, RECOVERED, WARD, build_disease
 from mlopt_cli.models.gerda.levers import Levers
 from mlopt_cli.models.gerda.settings import GerdaSettings
 from mlopt_cli.models.gerda.sifting import LIVE_COLUMNS
 from mlopt_cli.models.gerda.town import WEEK, Town, build_town, place_order
+from mlopt_cli.models.gerda.whereabouts import healthy_people
 from mlopt_cli.models.gerda.world.world import HOSPITAL, OLDEST_CHILD, SCHOOL, WORK, World
 from mlopt_cli.problem.problem import Problem, overload
 
@@ -105,13 +106,10 @@ class GerdaModel(Model):
             return self._indexed
 
     def _scratch(self, town: Town, slots: int) -> kernel.Scratch:
-        people = np.zeros((self.population, whereabouts.COLUMNS), np.int32)
-        people[:, whereabouts.HOME] = town.home
-        people[:, whereabouts.SUPERVISES] = np.diff(town.dependant_starts)
         ahead = self._disease.onset + 24 * len(self._disease.hazard)
         rows = 1 << ahead.bit_length()
         return kernel.Scratch(
-            people=people,
+            people=healthy_people(town),
             touched=np.zeros(self.population + 1, np.int32),
             agenda=np.empty((rows, slots), np.int64),
             live=np.empty((slots, LIVE_COLUMNS), np.int64),

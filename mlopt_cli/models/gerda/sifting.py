@@ -1,21 +1,22 @@
 """The first try of all contacts of an hour, which settles most of them.
 
 Nobody moves within an hour, so its contacts are independent. Each step of finding whom they meet
-is a short loop of its own, without a branch on the data, so that the reads of many contacts
+is a short loop of its own that fetches ahead for the next, so that the reads of many contacts
 overlap. In a large town, waiting for those reads is most of the work.
 """
 
 from mlopt_cli.arrays import Array
 from mlopt_cli.models.draws import U64, below, draw, high
 from mlopt_cli.models.gerda.contacts import NOBODY, roster_row
-from mlopt_cli.models.gerda.indexing import natural
+from mlopt_cli.models.gerda.indexing import natural, prefetch
 from mlopt_cli.models.gerda.town import NOWHERE, Town
-from mlopt_cli.models.gerda.whereabouts import IMMUNE_UNTIL, Rules, where
+from mlopt_cli.models.gerda.whereabouts import IMMUNE_UNTIL, Rules, look_ahead, where
 from mlopt_cli.models.jit import inlined
 
 # A contact's row of `live`. PICK is first an index into the town's members, and then an agent.
 LIVE_COLUMNS = 4
 CONTACT, PLACE, MEMBERS, PICK = range(LIVE_COLUMNS)
+_FEW = 32  # contacts in an hour; a town with fewer fits into the cache
 
 
 @inlined
@@ -28,17 +29,22 @@ def sift(
     whose carrier is alone.
     """
     count = len(contacts)
+    for i in range(count if count > _FEW else 0):
+        look_ahead(town, people, contacts[i] >> 32, hour)
     for i in range(count):
-        live[i, PLACE] = where(town, people, rules, natural(contacts[i]) >> 32, hour)
+        place = live[i, PLACE] = where(town, people, rules, natural(contacts[i]) >> 32, hour)
+        prefetch(town.starts, roster_row(town, max(place, 0), hour))
     for i in range(count):
         row = roster_row(town, max(live[i, PLACE], 0), hour)
         members = town.starts[row + 1] - town.starts[row]
-        offset = below(high(draw(key, contacts[i])), max(members - 1, 0))
-        live[i, MEMBERS], live[i, PICK] = members, town.starts[row] + offset
+        index = town.starts[row] + below(high(draw(key, contacts[i])), max(members - 1, 0))
+        live[i, MEMBERS], live[i, PICK] = members, index
+        prefetch(town.members, index)
     for i in range(count):
         # Members are in rising order, and the carrier is one of them: step over.
         index = natural(live[i, PICK])
         live[i, PICK] = town.members[natural(index + (town.members[index] >= contacts[i] >> 32))]
+        look_ahead(town, people, live[i, PICK], hour)
     kept = 0
     for i in range(count):
         place, members, agent = live[i, PLACE], live[i, MEMBERS], natural(live[i, PICK])

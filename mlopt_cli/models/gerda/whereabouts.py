@@ -6,7 +6,7 @@ import numpy as np
 
 from mlopt_cli.arrays import Array, Floats
 from mlopt_cli.models.draws import U64, draw, high, uniform
-from mlopt_cli.models.gerda.indexing import natural
+from mlopt_cli.models.gerda.indexing import natural, prefetch
 from mlopt_cli.models.gerda.town import ELAPSED_BITS, NOWHERE, WEEK, Town
 from mlopt_cli.models.gerda.world import world
 from mlopt_cli.models.jit import inlined
@@ -24,8 +24,18 @@ COLUMNS = 8
     ENDS,
     EPISODES,  # infections so far, times two, plus one if on a hospital's list
     HOME,
-    SUPERVISES,
+    TRAITS,  # the flags below, and above them the age band
 ) = range(COLUMNS)
+CHILD, ISOLATES, SUPERVISES, BAND_SHIFT = 1, 2, 4, 3
+
+
+def healthy_people(town: Town) -> Array:
+    people = np.zeros((len(town.home), COLUMNS), np.int32)
+    people[:, HOME] = town.home
+    flags = CHILD * town.child + ISOLATES * town.isolates
+    flags = flags + SUPERVISES * (np.diff(town.dependant_starts) > 0)
+    people[:, TRAITS] = town.band.astype(np.int32) << BAND_SHIFT | flags
+    return people
 
 
 class Rules(NamedTuple):
@@ -42,6 +52,13 @@ class Rules(NamedTuple):
 @inlined
 def hour_of_week(hour: int) -> int:
     return np.int64(np.uint32(hour) % np.uint32(WEEK))  # type: ignore[return-value]
+
+
+@inlined
+def look_ahead(town: Town, people: Array, agent: int, hour: int) -> None:
+    """Start to fetch what `where` will read."""
+    prefetch(people, agent * COLUMNS)
+    prefetch(town.plan, hour_of_week(hour) * len(people) + agent)
 
 
 @inlined
@@ -77,7 +94,7 @@ def must_supervise(town: Town, people: Array, rules: Rules, agent: int, hour: in
 def is_kept_home(town: Town, people: Array, rules: Rules, agent: int, hour: int) -> bool:
     """By a closure of the place, or by a child whose school is closed."""
     entry = town.plan[hour_of_week(hour), agent]
-    if people[agent, SUPERVISES] and must_supervise(town, people, rules, agent, hour):
+    if people[agent, TRAITS] & SUPERVISES and must_supervise(town, people, rules, agent, hour):
         return True
     return is_cancelled(town, rules, agent, entry, hour)
 
