@@ -171,7 +171,7 @@ def workers() -> None:
 
 
 def memory() -> None:
-    for budget in (50_000, 500_000):
+    for budget in (50_000, 1_000_000):
         took, peak = run_main_job("--set", f"budget.simulations={budget}")
         print(f"Main job with {budget:,} simulations: {peak:.0f} MB, {took:.1f} s", flush=True)
 

@@ -24,11 +24,11 @@ def gap(policy, problem=PROBLEM, truth=TRUTH):
 
 
 def test_the_gap_falls_with_the_budget():
-    def median_gap(budget):
-        histories = [run(PROBLEM, Noisy(TRUTH, seed), budget, seed) for seed in range(5)]
-        return np.median([gap(history.answer.policy) for history in histories])
+    def mean_gap(budget):
+        histories = [run(PROBLEM, Noisy(TRUTH, seed), budget, seed) for seed in range(9)]
+        return np.mean([gap(history.answer.policy) for history in histories])
 
-    small, large = median_gap(500), median_gap(20_000)
+    small, large = mean_gap(500), mean_gap(20_000)
     assert small < 0.01 * gap(PROBLEM.lower)
     assert large < small / 5
 
