@@ -15,6 +15,7 @@ from mlopt_cli.arrays import Floats
 from mlopt_cli.optimizers.tuned.box import Box
 
 _MOST_WEIGHT = 10.0  # of one probe: the form of the law is rough, however many runs it had
+_UNSEEN_PAIRS = 0.5
 _FORGETTING = 0.75  # per update; a round makes two
 
 
@@ -49,7 +50,10 @@ class Noise:
         """After more probes, each with its sample variances and its number of pairs."""
         seen = _FORGETTING * self.pairs + float(pairs.sum())
         pooled = (_FORGETTING * self.pairs * self.independent + float(pairs @ independent)) / seen
-        shares = np.append(self.shares, variances / max(pooled, 1e-300))
+        # A small change of policy may alter few runs, and those greatly. A sample that holds none
+        # of them must not teach the law that there is no noise.
+        unseen = _shares(self.box, _guess(self.box), steps)[0] * _UNSEEN_PAIRS / pairs
+        shares = np.append(self.shares, np.maximum(variances / max(pooled, 1e-300), unseen))
         # A heavy-tailed sample tells its variance as well as a normal one a tenth its size.
         weights = np.append(self.weights * _FORGETTING, np.minimum(pairs / 10, _MOST_WEIGHT))
         steps, kept = np.concatenate([self.steps, steps]), weights > 0.02

@@ -125,3 +125,12 @@ def test_the_noise_law_is_learnt(per_distance):
     variances = 2.0 * parted / (1 + parted)
     noise = Noise.guessed(BOX, 1.0).updated(steps, variances, np.full(40, 2.0), np.full(40, 100))
     assert noise.variances(steps) == pytest.approx(variances, rel=0.15)
+
+
+def test_a_few_pairs_that_never_differed_do_not_pass_for_exact():
+    steps = 0.3 * np.eye(6)
+    variances = np.array([0.0, 0.05, 0.01, 0.0, 0.05, 0.01])
+    noise = Noise.guessed(BOX, 1.0)
+    for _ in range(4):
+        noise = noise.updated(steps, variances, np.ones(6), np.full(6, 4))
+    assert noise.variances(steps)[0] > 0.01
