@@ -270,7 +270,7 @@ def clear(scratch: Scratch) -> None:
 def any_positive(chances: Floats) -> bool:
     found = False
     for chance in chances.flat:
-        found |= chance > 0
+        found |= bool(chance > 0)
     return found
 
 
