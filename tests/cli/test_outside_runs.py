@@ -121,8 +121,11 @@ def test_a_wide_gap_bound_does_not_excuse_a_beaten_point(mlopt, monkeypatch):
 def test_hessians_name_their_unit_and_print_no_rounding_noise(mlopt):
     page = describe(open_run(mlopt("convergence", *OWN, "--json").json["run_dir"]))
     assert all("its range" in table.note for table in page.tables)
-    # The noise is the same for every policy, so no difference has a sampling error.
-    assert not any("±" in row[2] for row in page.key_tables[0].rows)
+    # The noise is the same for every policy, so no difference has a sampling error. Only the
+    # tuned search, which weighs its probes by the noise, ends a little elsewhere on each seed.
+    errors = [row[2] for row in page.key_tables[0].rows if row[0] != "mlo-tuned"]
+    assert len(errors) == 3
+    assert not any("±" in error for error in errors)
     assert not any("±" in str(table.rows) for table in page.tables)
 
 
