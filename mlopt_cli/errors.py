@@ -1,5 +1,12 @@
 """The failures that a user is meant to read. Each message names its cause and a remedy."""
 
+import os
+
+
+def debugging() -> bool:
+    """Whether the user asked for a traceback beside each message."""
+    return os.environ.get("MLOPT_DEBUG", "0") not in ("", "0")
+
 
 class MloptError(Exception):
     """A failure that is reported as a plain message, with exit status 1."""

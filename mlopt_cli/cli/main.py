@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from mlopt_cli.cli import interrupts
-from mlopt_cli.errors import InputError, MloptError
+from mlopt_cli.errors import InputError, MloptError, debugging
 
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
@@ -59,7 +59,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _fail(error: Exception) -> int:
-    if os.environ.get("MLOPT_DEBUG", "0") not in ("", "0"):
+    if debugging():
         traceback.print_exception(error)
     if isinstance(error, MloptError | OSError):
         message = str(error)

@@ -2,7 +2,6 @@
 
 import base64
 import functools
-import os
 import traceback
 import warnings
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import jinja2
 
+from mlopt_cli.errors import debugging
 from mlopt_cli.report.canvas import render
 from mlopt_cli.report.describe import describe
 from mlopt_cli.report.page import Page, Plot
@@ -80,7 +80,7 @@ def _picture(plot: Plot, folder: Path | None) -> _Picture:
     try:
         files = render(plot)
     except Exception as error:
-        if os.environ.get("MLOPT_DEBUG", "0") not in ("", "0"):
+        if debugging():
             traceback.print_exception(error)
         failure = f"{type(error).__name__}: {error}"
         warnings.warn(f"the plot {plot.name!r} could not be drawn ({failure})", stacklevel=1)

@@ -3,7 +3,6 @@
 import contextlib
 import importlib
 import json
-import os
 import platform
 import shlex
 import time
@@ -19,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from mlopt_cli.config.load import dump_config, explain
 from mlopt_cli.config.schema import Config
-from mlopt_cli.errors import InputError, SettingError
+from mlopt_cli.errors import InputError, SettingError, debugging
 from mlopt_cli.experiments.core.progress import Progress, Tracker
 from mlopt_cli.experiments.core.session import Plan, Session
 from mlopt_cli.experiments.core.sources import sources_tree
@@ -159,7 +158,7 @@ def draw_report(run: Run, options: Resources) -> None:
 
         write_report(run)
     except Exception as error:
-        if os.environ.get("MLOPT_DEBUG", "0") not in ("", "0"):
+        if debugging():
             traceback.print_exception(error)
         again = shlex.join(["mlopt", "report", str(run.directory)])
         warnings.warn(
