@@ -50,10 +50,14 @@ def check_algorithm(config: Config, algorithm: Algorithm) -> None:
         )
 
 
+def ode_knows_controls(config: Config) -> bool:
+    controls = config.policy.controls
+    return all(name in CONTROLS and 0 <= c.min <= c.max <= 1 for name, c in controls.items())
+
+
 def check_coarse(config: Config) -> None:
-    coarse, controls = config.coarse, config.policy.controls
-    known = all(name in CONTROLS and 0 <= c.min <= c.max <= 1 for name, c in controls.items())
-    if (coarse.kind == "ode" or coarse.rates) and not known:
+    coarse = config.coarse
+    if (coarse.kind == "ode" or coarse.rates) and not ode_knows_controls(config):
         raise SettingError(
             "coarse.rates" if coarse.rates else "coarse.kind",
             "the two-group ODE knows only the controls school and work, between 0 and 1; leave "

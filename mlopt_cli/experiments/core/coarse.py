@@ -10,13 +10,13 @@ from scipy.optimize import least_squares
 from mlopt_cli.arrays import Floats
 from mlopt_cli.config.coarse import CoarseSettings
 from mlopt_cli.errors import SettingError
-from mlopt_cli.experiments.check import check_coarse
+from mlopt_cli.experiments.check import check_coarse, ode_knows_controls
 from mlopt_cli.experiments.core.study import Study, resolve_rates
 from mlopt_cli.models.base import COMPARTMENTS
 from mlopt_cli.models.ode.compartments import Compartments
 from mlopt_cli.models.ode.fit import Counts, fit_rates
 from mlopt_cli.models.ode.general import General, GeneralRates
-from mlopt_cli.models.ode.settings import CONTROLS, Rates
+from mlopt_cli.models.ode.settings import Rates
 from mlopt_cli.models.ode.sir import Sir
 from mlopt_cli.models.ode.two_groups import Epidemic
 from mlopt_cli.problem.problem import Problem, Smooth
@@ -99,7 +99,11 @@ def make_coarse(study: Study, sampler: Sampler, as_printed: bool = False) -> Coa
         ensembles = ensembles if rates else _observe(sampler)
     except BudgetExhausted:
         return Coarse("none", "the budget is too small to fit one")
-    if settings.kind != "general" and _has_groups(ensembles[0]) and _ode_knows_controls(problem):
+    if (
+        settings.kind != "general"
+        and _has_groups(ensembles[0])
+        and ode_knows_controls(study.config)
+    ):
         return _two_groups(problem, ensembles, rates, as_printed)
     return _general(problem, ensembles)
 
@@ -121,11 +125,6 @@ def _suits(settings: CoarseSettings, seen: Ensemble) -> bool:
 
 def _has_groups(seen: Ensemble) -> bool:
     return {"s_adults", "i_adults", "s_children", "i_children"} <= set(seen.series)
-
-
-def _ode_knows_controls(problem: Problem) -> bool:
-    within = problem.lower.min() >= 0 and problem.upper.max() <= 1
-    return bool(within) and set(problem.controls) <= set(CONTROLS)
 
 
 def _glance(sampler: Sampler) -> list[Ensemble]:

@@ -1,6 +1,5 @@
 """What a policy's controls do to the places of a world."""
 
-import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from mlopt_cli.arrays import Array, Floats
 from mlopt_cli.errors import SettingError
+from mlopt_cli.inputs.wording import nearest
 from mlopt_cli.models.gerda.settings import GerdaSettings, Lever
 from mlopt_cli.models.gerda.world.world import Places
 
@@ -88,5 +88,5 @@ def _reach(name: str, lever: Lever, places: Places) -> Array:
 
 
 def _hint(name: str, known: Sequence[str]) -> str:
-    close = difflib.get_close_matches(name, known, n=1)
-    return f" (did you mean {close[0]!r}?)" if close else ""
+    close = nearest(name, known)
+    return f" (did you mean {close!r}?)" if close else ""
