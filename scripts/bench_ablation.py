@@ -6,13 +6,24 @@ from functools import partial
 import numpy as np
 from benchmarking.suite import Case, chosen_cases, markdown_header, markdown_row, parser
 
+from mlopt_cli.config.load import with_overrides
 from mlopt_cli.experiments.core.coarse import make_coarse
 from mlopt_cli.experiments.core.searching import without_inert_entries
 from mlopt_cli.optimizers.base import Task
 from mlopt_cli.optimizers.loop import drive
 from mlopt_cli.optimizers.tuned.search import Ingredients, search
 
-LEFT_OUT = ("nothing", "ode", "factor", "pooling", "design", "smoothness", "scores", "inert")
+LEFT_OUT = (
+    "nothing",
+    "ode",
+    "groups",
+    "factor",
+    "pooling",
+    "design",
+    "smoothness",
+    "scores",
+    "inert",
+)
 
 
 def matters(case: Case, left_out: str) -> bool:
@@ -32,7 +43,11 @@ def gap_without(case: Case, left_out: str, seed: int, budget: int) -> float:
         sampler = without_inert_entries(sampler)
     if hasattr(using, left_out):
         using = replace(using, **{left_out: False})
-    coarse = None if left_out == "ode" else make_coarse(case.study, sampler).model
+    study = case.study
+    if left_out == "groups":
+        general = {"coarse.kind": "general", "coarse.rates": None}
+        study = replace(study, config=with_overrides(study.config, general))
+    coarse = None if left_out == "ode" else make_coarse(study, sampler).model
     task = Task(sampler, case.study.config.algorithm, sampler.problem.lower, coarse)
     answer = drive(partial(search, using=using), task).answer
     assert answer is not None

@@ -1,10 +1,25 @@
 """How often the 95% bound on the gap holds, and the ranges of the policy's entries."""
 
+from dataclasses import replace
+
 import numpy as np
 from benchmarking.suite import chosen_cases, markdown_header, markdown_row, parser
 
+from mlopt_cli.arrays import Arrays, Floats
 from mlopt_cli.experiments.core.searching import search
+from mlopt_cli.models.base import Detail, Model, Seeds
 from mlopt_cli.sampling.moments import Estimate
+
+
+class IgnoringSeeds(Model):
+    """Draws its own seeds, so no two runs share their luck. Like an outside model, it only runs."""
+
+    def __init__(self, model: Model, seed: int) -> None:
+        self.model, self.rng = model, np.random.default_rng(seed)
+
+    def simulate(self, policies: Floats, seeds: Seeds, detail: Detail) -> Arrays:
+        own = self.rng.integers(2**63, size=len(seeds), dtype=np.uint64)
+        return self.model.simulate(policies, own, detail)
 
 
 def main() -> None:
@@ -12,6 +27,7 @@ def main() -> None:
     options.add_argument("--simulations", type=int, default=2_000)
     options.add_argument("--tolerance", type=float, help="stop at this bound, as a user may")
     options.add_argument("--seeds", type=int, default=100)
+    options.add_argument("--ignore-seed", action="store_true", help="as a careless model does")
     arguments = options.parse_args()
     cases, seeds = chosen_cases(arguments), range(1, arguments.seeds + 1)
     markdown_header(
@@ -21,6 +37,8 @@ def main() -> None:
         study, rows = case.with_tolerance(arguments.tolerance), []
         for seed in seeds:
             sampler = case.sampler(seed, arguments.simulations)
+            if arguments.ignore_seed:
+                sampler = replace(sampler, model=IgnoringSeeds(study.model, seed))
             answer = search(study, sampler, study.config.algorithm).history.answer
             assert answer is not None and answer.certainty is not None
             certainty = answer.certainty
