@@ -23,6 +23,7 @@ from mlopt_cli.optimizers.tuned.link import Link
 from mlopt_cli.optimizers.tuned.local import Quadratic, expand, minimise
 from mlopt_cli.optimizers.tuned.noise import Noise
 from mlopt_cli.optimizers.tuned.prior import Patterns, Prior
+from mlopt_cli.optimizers.tuned.scouting import may_leap, scout, two_basins
 from mlopt_cli.optimizers.tuned.surrogate import Surrogate
 from mlopt_cli.optimizers.tuned.trend import Trend
 from mlopt_cli.problem.problem import Smooth
@@ -78,6 +79,9 @@ def search(task: Task, using: Ingredients = Ingredients()) -> Search:
     yield start
     if not box.span.any():
         return "converged"
+    if leap := scout(task, box, _test_pairs(runs)):
+        state, start = _begin(replace(task, start=leap[0]), box, using, _test_pairs(runs))
+        yield replace(start, change=leap[1], radius=1.0)
 
     local = expand(state.surrogate, state.policy)
     for number in itertools.count(1):
@@ -206,7 +210,8 @@ def _search_exactly(task: Task, box: Box, exact: Smooth, rng: np.random.Generato
         certainty = Quadratic.around(box, exact, policy, no_doubt).certainty(rng)
         yield Step(policy, objective, True, None, gradient, radius, ensemble, certainty)
         gradient = exact.health_and_gradient(policy)[1] + problem.cost_gradient(policy)
-        policy = minimise(box, exact, policy, radius)
+        basins = two_basins(task, box, exact) if number == 0 and may_leap(task, box) else None
+        policy = basins[1] if basins else minimise(box, exact, policy, radius)
         gain = objective.value - exact.health(policy) - problem.cost(policy)
         if gain <= NEGLIGIBLE * abs(objective.value):
             break
