@@ -33,7 +33,10 @@ class Pace:
     def seconds_left(self, progress: Progress) -> float | None:
         if not progress.total or len(self._marks) < 2:
             return None
-        (began, first), (now, last) = self._marks[0], self._marks[-1]
+        # The first interval may hold the start of a worker, so it counts only while alone.
+        (began, first), now, last = self._marks[1], self._clock(), progress.done
+        if last <= first:
+            began, first = self._marks[0]
         left = max(progress.total - progress.done, 0)
         return left * (now - began) / (last - first) if last > first else None
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from mlopt_cli import __version__, load_config, open_run
-from mlopt_cli.cli.progress import PlainLines
+from mlopt_cli.cli.progress import Pace, PlainLines
 from mlopt_cli.experiments import simulate
 from mlopt_cli.experiments.core.progress import Progress
 from mlopt_cli.experiments.init import KINDS
@@ -176,6 +176,13 @@ def test_plain_progress_is_throttled_and_tells_the_time_left(capsys):
     assert lines[1].startswith("searching: 100 of 10,000 simulations, objective 12.5 ± 0.25, ")
     done = int(lines[-1].split()[1].replace(",", ""))
     assert lines[-1].endswith(f" {(10_000 - done) / 100:.0f} s left")
+
+
+def test_the_time_left_leaves_out_a_slow_start():
+    now, pace = 0.0, Pace(lambda: now)
+    for now, done in [(0, 0), (1, 1), (20, 2), (20.2, 202)]:  # noqa: B007 (the clock reads it)
+        pace.note(progress := Progress("searching", done, 2202))
+    assert pace.seconds_left(progress) == pytest.approx(2.0)
 
 
 def test_progress_is_live_in_a_terminal():
