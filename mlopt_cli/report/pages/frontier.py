@@ -151,7 +151,9 @@ def _curve(axes: "Axes", lineup: Tree, name: str, count: int) -> None:
     """The strictest policy is left out where it would squeeze the points into a corner."""
     cost, (mean, error) = _cost(lineup), total(lineup, name)
     x, y = cost[:count], mean[:count]
-    axes.errorbar(x, y, Z95 * error[:count], color=style.BLUE, marker="o", ms=5, label="points")
+    order = x.argsort()  # a search that ended poorly would make the line double back
+    bars = Z95 * error[order]
+    axes.errorbar(x[order], y[order], bars, color=style.BLUE, marker="o", ms=5, label="points")
     axes.plot(cost[_NONE], mean[_NONE], "s", color=style.VERMILION, label="none", ms=7, zorder=1.9)
     if cost[_STRICTEST] <= 2 * x.max():
         axes.plot(cost[_STRICTEST], mean[_STRICTEST], "D", color=style.GREY, label="strictest")
