@@ -26,7 +26,7 @@ def runnable(page):
     return [line for line in lines if "covasim" not in line or find_spec("covasim")]
 
 
-@pytest.mark.parametrize("page", filter(runnable, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
 def test_commands_run(page, tmp_path):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     (tmp_path / "runs").mkdir()

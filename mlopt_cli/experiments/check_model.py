@@ -16,6 +16,8 @@ from mlopt_cli.experiments.core.study import Study, build_study
 from mlopt_cli.inputs import duration
 from mlopt_cli.inputs.wording import listing
 from mlopt_cli.models.base import Detail
+from mlopt_cli.report.outside import SHARES_ADVICE, looks_like_shares
+from mlopt_cli.report.page import number
 from mlopt_cli.sampling import streams
 from mlopt_cli.sampling.engine import assemble
 from mlopt_cli.sampling.executor import Chunk, Threads
@@ -63,6 +65,7 @@ class _Trial:
         self._key = streams.Stream("check").key(study.config.seed)
         self.seconds_per_run = math.inf
         """In the latest call. It is a median, so it leaves out the start of a process."""
+        self.runs = self.retries = 0
         study.model.prepare()
 
     def run(self, policies: Floats, count: int, detail: Detail = Detail.COST) -> Arrays:
@@ -75,6 +78,8 @@ class _Trial:
             for at in range(0, len(rows), size)
         )
         done = list(self._threads.run(self.study.model, chunks))
+        self.runs += len(rows)
+        self.retries += sum(chunk.conduct.retries for chunk in done)
         self.seconds_per_run = statistics.median(
             chunk.seconds / len(chunk.outcomes["health"]) for chunk in done
         )
@@ -106,7 +111,7 @@ def _findings(trial: _Trial, workers: int | None) -> list[Finding]:
     seen = np.concatenate([first["health"][0], again, anew])
     repeats = np.array_equal(seen, health[0, [0, 0, *range(_REPEATS)]])
     return [
-        _answers(first),
+        _answers(first, trial),
         _seed(repeats, varies=bool(np.ptp(health, axis=1).any()), study=trial.study),
         *(_effect(name, health[2 + 2 * i : 4 + 2 * i], repeats) for i, name in enumerate(free)),
         _luck(health[:2], repeats),
@@ -114,15 +119,23 @@ def _findings(trial: _Trial, workers: int | None) -> list[Finding]:
     ]
 
 
-def _answers(outcomes: Arrays) -> Finding:
+def _answers(outcomes: Arrays, trial: _Trial) -> Finding:
+    if trial.retries:
+        answer = f"Not always: {trial.runs:,} runs took {trial.runs + trial.retries:,} tries."
+        advice = "Mend what the warnings name. A seed that fails in every try stops a search."
+        return Finding(_ANSWERS, answer, advice, ok=False)
     if "infected" not in outcomes:
         advice = "No coarse model can be fitted to a cost; if you have one, set coarse.factory."
         return Finding(_ANSWERS, "Yes, with a cost.", advice, ok=True)
-    answer = f"Yes, with the infected among {outcomes['population'].item():,.0f} people"
+    people, peak = outcomes["population"].item(), outcomes["infected"].max()
+    answer = f"Yes, with the infected among {people:,.0f} people"
     if groups := [name.removeprefix("i_") for name in outcomes if name.startswith("i_")]:
         answer += f", and in the groups {listing(groups)}"
+    answer += f". In one run they peak at {number(peak, 3)}."
+    if looks_like_shares(peak, people):
+        return Finding(_ANSWERS, answer, SHARES_ADVICE, ok=False)
     advice = "A search fits a coarse model to these curves; nothing more is needed."
-    return Finding(_ANSWERS, f"{answer}.", advice, ok=True)
+    return Finding(_ANSWERS, answer, advice, ok=True)
 
 
 def _seed(repeats: bool, varies: bool, study: Study) -> Finding:
@@ -188,7 +201,8 @@ def _luck(health: Floats, repeats: bool) -> Finding:
         return Finding(question, f"Well: {detail}", "There is little to gain here.", True)
     advice = (
         "Give each purpose (and, better, each agent and day) a random stream of its own, derived "
-        "from the seed, so that a change of policy does not shift all later draws."
+        "from the seed, so that a change of policy does not shift all later draws. Until then a "
+        "search is still correct, but needs more runs."
     )
     return Finding(question, f"{'Fairly' if gain >= 2 else 'Poorly'}: {detail}", advice, gain >= 2)
 

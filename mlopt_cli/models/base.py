@@ -1,6 +1,7 @@
 """What the layers above may assume of a model."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
@@ -31,6 +32,35 @@ class Detail(Enum):
     from each interval's start; and `state` (runs, interval, feature), known at that start."""
 
 
+@dataclass(frozen=True)
+class Form:
+    """What all answers of an outside model must have in common, as one run showed it.
+
+    A trajectory that ends early would otherwise be stretched over the whole horizon.
+    """
+
+    words: str
+    seed: int
+
+    def complaint(self, first: "Form") -> str | None:
+        """Goes on from "the model ...". None if the two agree."""
+        if self.words == first.words:
+            return None
+        return (
+            f"gave {self.words}, after {first.words} for seed {first.seed}; answer alike in every "
+            "run, with zeros up to the horizon if the epidemic dies out. If the earlier answer was "
+            "the wrong one, start a new run, since resuming would keep it"
+        )
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """How a model behaved in some runs, apart from their outcomes."""
+
+    form: Form | None = None
+    retries: int = 0
+
+
 class Model(ABC):
     """A simulator bound to one problem. It declares what it can do beyond sampling.
 
@@ -53,6 +83,12 @@ class Model(ABC):
 
         A row depends on its own policy and seed alone, never on the others in the call.
         """
+
+    def simulate_watched(
+        self, policies: Floats, seeds: Seeds, detail: Detail, form: Form | None
+    ) -> tuple[Arrays, Conduct]:
+        """As `simulate`. `form` is that of earlier runs, perhaps of another process or machine."""
+        return self.simulate(policies, seeds, detail), Conduct()
 
     def fingerprint(self) -> dict[str, str]:
         """A digest, by label, of each file outside the config that decides what the model does.

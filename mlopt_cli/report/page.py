@@ -57,9 +57,14 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:z,.{digits}g}"
 
 
+def is_rounding(error: float, value: float) -> bool:
+    """Whether an error is no more than what the mean of equal numbers leaves."""
+    return error <= 1e-13 * abs(value)
+
+
 def with_error(value: float | None, error: float | None) -> str:
     """A value to the second digit of its error; alone, if the error is zero or unknown."""
-    if value is None or not error or not math.isfinite(value + error):
+    if value is None or not error or not math.isfinite(value + error) or is_rounding(error, value):
         return number(value, 6)
     decimals = _decimals(error)
     if abs(value) >= 1e9 or decimals > 6:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlopt_cli.arrays import Array, Arrays, Floats
 from mlopt_cli.errors import ModelError
-from mlopt_cli.models.base import Detail, Model, Seeds
+from mlopt_cli.models.base import Conduct, Detail, Form, Model, Seeds
 from mlopt_cli.sampling.executor import Chunk, Executor, Finished
 
 # A chunk is journaled as it arrives only if it is worth the writing. The rest is cheap to repeat.
@@ -49,6 +49,12 @@ class Engine:
         self.on_runs = on_runs
         self.seconds = 0.0
         """Wall time spent simulating."""
+        self.retries = sum(int(entry["count"]) for entry in self.journal.get("retries"))
+        """Failed runs that were tried again, by earlier processes too."""
+        self._forms: dict[str, Form] = {
+            entry["identity"].item(): Form(entry["words"].item(), entry["seed"].item())
+            for entry in self.journal.get("forms")
+        }
         self._seconds_per_run = math.inf
         self._model: Model | None = None
 
@@ -58,9 +64,19 @@ class Engine:
         return max(self.executor.workers, 1) / max(self._seconds_per_run, 1e-9)
 
     def run(
-        self, key: str, model: Model, policies: Floats, which: Array, seeds: Seeds, detail: Detail
+        self,
+        key: str,
+        model: Model,
+        policies: Floats,
+        which: Array,
+        seeds: Seeds,
+        detail: Detail,
+        identity: str = "",
     ) -> Iterator[tuple[int, Arrays]]:
-        """Run `policies[which[i]]` on `seeds[i]`. Yields a first i and the outcomes from there."""
+        """Run `policies[which[i]]` on `seeds[i]`. Yields a first i and the outcomes from there.
+
+        All runs of one `identity` must answer in the same form.
+        """
         missing = np.ones(len(seeds), dtype=bool)
         for outcomes in self.journal.get(key):
             start = int(outcomes.pop("start"))
@@ -72,13 +88,20 @@ class Engine:
             self._model, self._seconds_per_run = model, math.inf
 
         chunks = (
-            Chunk(start, policies[which[start:stop]], seeds[start:stop], detail)
+            Chunk(
+                start,
+                policies[which[start:stop]],
+                seeds[start:stop],
+                detail,
+                self._forms.get(identity),
+            )
             for start, stop in self._ranges(missing, model.lockstep)
         )
         began = time.perf_counter()
         unsaved: list[Finished] = []
         with contextlib.closing(self.executor.run(model, chunks)) as results:
             for finished in results:
+                self._note(finished.conduct, identity)
                 runs = len(finished.outcomes["health"])
                 self._seconds_per_run = finished.seconds / runs
                 unsaved.append(finished)
@@ -92,6 +115,20 @@ class Engine:
                 self.on_runs(runs)
                 yield finished.start, finished.outcomes
         self.seconds += time.perf_counter() - began
+
+    def _note(self, conduct: Conduct, identity: str) -> None:
+        if conduct.retries:
+            self.retries += conduct.retries
+            self.journal.add("retries", {"count": np.array(conduct.retries)})
+        if (form := conduct.form) is None:
+            return
+        if identity not in self._forms:
+            self._forms[identity] = form
+            entry = {"identity": identity, "words": form.words, "seed": form.seed}
+            self.journal.add("forms", {name: np.array([value]) for name, value in entry.items()})
+        # The first chunks of a cluster's workers were sent before any form was known.
+        if complaint := form.complaint(self._forms[identity]):
+            raise ModelError(f"the model {complaint}\n  seed: {form.seed}")
 
     def _ranges(self, missing: Array, least: int) -> Iterator[tuple[int, int]]:
         """Chunks shrink towards the end, so that the workers finish together."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from mlopt_cli.arrays import Arrays, Floats
-from mlopt_cli.models.base import Detail, Model, Seeds
+from mlopt_cli.models.base import Conduct, Detail, Form, Model, Seeds
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,7 @@ class Chunk:
     policies: Floats
     seeds: Seeds
     detail: Detail
+    form: Form | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +28,15 @@ class Finished:
     start: int
     outcomes: Arrays
     seconds: float
+    conduct: Conduct
 
 
 def run_chunk(model: Model, chunk: Chunk) -> Finished:
     began = time.perf_counter()
-    outcomes = model.simulate(chunk.policies, chunk.seeds, chunk.detail)
-    return Finished(chunk.start, outcomes, time.perf_counter() - began)
+    outcomes, conduct = model.simulate_watched(
+        chunk.policies, chunk.seeds, chunk.detail, chunk.form
+    )
+    return Finished(chunk.start, outcomes, time.perf_counter() - began, conduct)
 
 
 class Executor(Protocol):

@@ -123,7 +123,9 @@ class Sampler:
         )
         parts, done = [], 0
         try:
-            for part in self.engine.run(key, self.model, policies, which, seeds, detail):
+            for part in self.engine.run(
+                key, self.model, policies, which, seeds, detail, self.identity
+            ):
                 parts.append(part)
                 done += len(part[1]["health"])
                 if done < len(seeds):

@@ -2,7 +2,7 @@
 
 A record is its length and CRC-32, a line of JSON with its key and the types and shapes of its
 arrays, and their bytes. A kill can only tear the last record, which is dropped on opening.
-The file is named after the release, since another one may get other results from the same seeds.
+The file is named after a release, since another one may get other results from the same seeds.
 """
 
 import contextlib
@@ -19,9 +19,9 @@ import numpy as np
 
 from mlopt_cli.arrays import Arrays
 from mlopt_cli.store.directory import storage_errors
-from mlopt_cli.version import __version__
+from mlopt_cli.version import SAME_RUNS_SINCE
 
-JOURNAL = f"journal-{__version__}.bin"
+JOURNAL = f"journal-{SAME_RUNS_SINCE}.bin"
 _FRAME = struct.Struct("<QI")
 _SECONDS_BETWEEN_SYNCS = 2.0
 

@@ -132,3 +132,21 @@ def test_hessians_name_their_unit_and_print_no_rounding_noise(mlopt):
 def test_compare_takes_the_policy_of_a_landscape(mlopt):
     assert mlopt("landscape", "--set", "model.kind=ode", "--out", "map").status == 0
     assert "map" in mlopt("compare", "mlopt.yaml", "map", "--json").json["ranking"]
+
+
+@pytest.mark.parametrize(
+    ("answer", "warnings"),
+    [
+        ("{'population': 1000, 'infected': [0.01, luck]}", ["head counts"]),
+        ("{'population': 1, 'infected': [0.01, luck]}", []),
+        ("{'cost': 86.59791}", ["fixed seed"]),
+        ("{'cost': luck}", []),
+    ],
+)
+def test_shares_and_a_fixed_seed_are_warned_of(mlopt, answer, warnings):
+    run = f"def run(request):\n    luck = request['seed'] / 2**32\n    return {answer}\n"
+    Path("own/m.py").write_text(f"{run}def build(): return run")
+    outcome = mlopt("simulate", *OWN, "--samples", 30)
+    text = outcome.out + outcome.err
+    assert [words for words in ("head counts", "fixed seed") if words in text] == warnings
+    assert outcome.status == 0 and "e-1" not in text

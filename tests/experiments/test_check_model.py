@@ -41,6 +41,23 @@ def test_each_flaw_is_found_and_nothing_else(tmp_path, cost, topics):
     assert {file.name for file in tmp_path.iterdir()} == {"model.py", "runs.log"}
 
 
+@pytest.mark.filterwarnings("ignore:retrying")
+@pytest.mark.parametrize(
+    ("answer", "complaint"),
+    [
+        ("{'population': 1000, 'infected': [0.01, 0.4]}", "head counts"),
+        ("{'cost': 1 if next(calls) < 20 else None}", "Not always"),
+    ],
+)
+def test_shares_and_passing_failures_are_pointed_out(tmp_path, monkeypatch, answer, complaint):
+    monkeypatch.setattr(module, "_SECONDS", 0)
+    source = f"calls = iter(range(99))\ndef build(): return lambda request: {answer}"
+    (tmp_path / "model.py").write_text(source)
+    config = parse_config({"model": {"kind": "python", "factory": "model.py:build"}}, tmp_path)
+    finding = check_model(config, workers=1)[0]
+    assert not finding.ok and complaint in finding.answer + finding.advice
+
+
 def test_a_fixed_seed_is_pointed_out(tmp_path):
     assert "fixed seed" in check(tmp_path, "random.Random(1).random() - school - work")[1].advice
 

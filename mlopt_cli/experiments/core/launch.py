@@ -144,6 +144,7 @@ def carry_out(
         plan.work(session)
     writer.finish()
     remove_journals(directory)
+    _warn_of_retries(session.engine.retries)
     return Run(directory)
 
 
@@ -163,6 +164,15 @@ def draw_report(run: Run, options: Resources) -> None:
         again = shlex.join(["mlopt", "report", str(run.directory)])
         warnings.warn(
             f"the result is stored, but its report could not be drawn ({error}); try: {again}",
+            stacklevel=1,
+        )
+
+
+def _warn_of_retries(count: int) -> None:
+    if count:
+        warnings.warn(
+            f"retries in all: {count:,}, each with the seed that had failed. If the model ignores "
+            "its seed and fails in certain epidemics, the result is biased: set model.retries to 0",
             stacklevel=1,
         )
 

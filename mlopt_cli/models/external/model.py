@@ -13,7 +13,7 @@ import numpy as np
 from mlopt_cli.arrays import Arrays, Floats
 from mlopt_cli.errors import ModelError, SettingError
 from mlopt_cli.inputs import duration
-from mlopt_cli.models.base import Detail, Model, Seeds
+from mlopt_cli.models.base import Conduct, Detail, Form, Model, Seeds
 from mlopt_cli.models.external.answer import (
     Answer,
     BadAnswer,
@@ -49,7 +49,7 @@ class OutsideModel(Model):
         self._timeout = duration.seconds(settings.timeout) if settings.timeout else math.inf
         self._program = find_program(settings, section)
         self._pool = self._open_pool()
-        self._first: tuple[str, int] | None = None
+        self._first: Form | None = None
         self._retried = itertools.count(1)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -67,26 +67,37 @@ class OutsideModel(Model):
         self._pool.close()
 
     def simulate(self, policies: Floats, seeds: Seeds, detail: Detail) -> Arrays:
-        pool, rows = self._pool, []
+        return self.simulate_watched(policies, seeds, detail, None)[0]
+
+    def simulate_watched(
+        self, policies: Floats, seeds: Seeds, detail: Detail, form: Form | None
+    ) -> tuple[Arrays, Conduct]:
+        pool, rows, retries = self._pool, [], 0
+        self._first = self._first or form
         for policy, seed in zip(policies, seeds.tolist(), strict=True):
             request = {
                 "seed": seed % _SEED_LIMIT,
                 "boundaries_days": self.problem.grid.boundaries.tolist(),
                 "policy": self.problem.named(policy),
             }
-            answer = self._answer(pool, request)
+            answer, tries = self._answer(pool, request)
+            retries += tries - 1
             observed = {} if detail is Detail.COST else course(self.problem, answer)
             rows.append({"health": health_cost(self.problem, answer), **observed})
         names = rows[0] if rows else ["health"]
-        return {name: np.array([row[name] for row in rows]) for name in names}
+        outcomes = {name: np.array([row[name] for row in rows]) for name in names}
+        return outcomes, Conduct(self._first, retries)
 
     def _open_pool(self) -> Pool:
         pool = Pool(self._program)
         weakref.finalize(self, pool.close)
         return pool
 
-    def _answer(self, pool: Pool, request: dict[str, Any]) -> Answer:
-        """Every try has the same seed: skipping or replacing a failed run would bias the mean."""
+    def _answer(self, pool: Pool, request: dict[str, Any]) -> tuple[Answer, int]:
+        """The answer, and the tries that it took.
+
+        Every try has the same seed: skipping or replacing a failed run would bias the mean.
+        """
         line, tries = json.dumps(request).encode(), 0
         while True:
             process, tries = None, tries + 1
@@ -103,7 +114,7 @@ class OutsideModel(Model):
             else:
                 pool.give_back(process)
                 process = None
-                return answer
+                return answer, tries
             finally:
                 if process:
                     pool.discard(process)
@@ -115,19 +126,16 @@ class OutsideModel(Model):
         return read_answer(line)
 
     def _check_form(self, answer: Answer, seed: int) -> None:
-        """A trajectory that ends early would otherwise be stretched over the whole horizon."""
-        form = form_of(answer)
-        first, first_seed = self._first = self._first or (form, seed)
-        if form != first:
-            raise BadAnswer(
-                f"gave {form}, after {first} for seed {first_seed}; answer alike in every run, up "
-                "to the horizon"
-            )
+        form = Form(form_of(answer), seed)
+        self._first = self._first or form
+        if complaint := form.complaint(self._first):
+            raise BadAnswer(complaint)
 
     def _report_retry(self, failure: Exception, seed: int) -> None:
         count = next(self._retried)
         if count.bit_count() == 1:  # ever more rarely
-            warnings.warn(f"retry {count}, of seed {seed}: {self._name} {failure}", stacklevel=1)
+            so_far = f" ({count} failures so far)" if count > 1 else ""
+            warnings.warn(f"retrying seed {seed}: {self._name} {failure}{so_far}", stacklevel=1)
 
     def _error(
         self, failure: Exception, request: dict[str, Any], output: str, tries: int

@@ -56,6 +56,7 @@ class Process:
         self.pid = self._child.pid
         self._pipes = (self._child.stdin, self._child.stdout, self._child.stderr)
         self._stdin, self._stdout, self._stderr = (pipe.fileno() for pipe in self._pipes)
+        self._input = os.fstat(self._stdin).st_ino
         os.set_blocking(self._stdin, False)
         self._poll = select.poll()
         self._poll.register(self._stdout, select.POLLIN)
@@ -73,7 +74,7 @@ class Process:
         if not self._answers:
             self._unsent += request + b"\n"
             self._send()
-            self._await_answer(timeout if self._has_answered else 2 * timeout)
+            self._await_answer(timeout)
             if len(self._answers) == 1:
                 self._has_answered = True
                 return self._answers.pop()
@@ -109,10 +110,12 @@ class Process:
     def _await_answer(self, timeout: float) -> None:
         began = look = time.monotonic()
         hinted = self._has_answered
+        end = began + (timeout if self._has_answered else 2 * timeout)
         while not self._answers:
             now = time.monotonic()
-            if now > began + timeout:
-                raise Failure(f"gave no answer within its timeout ({timeout:g} s)")
+            if now > end:
+                again = "" if self._has_answered else ", and as long again for starting"
+                raise Failure(f"gave no answer within its timeout ({timeout:g} s{again})")
             if self._hung_up or now > look + _SECONDS_BETWEEN_LOOKS:
                 look = now
                 self._check_alive()
@@ -122,7 +125,7 @@ class Process:
                     f"the model has not answered yet; it must {_HOW_TO_ANSWER}", stacklevel=1
                 )
             if not self._answers:
-                self._exchange(min(_SECONDS_BETWEEN_LOOKS, began + timeout - now))
+                self._exchange(min(_SECONDS_BETWEEN_LOOKS, end - now))
 
     def _check_alive(self) -> None:
         """Raises if no answer can come any more."""
@@ -130,7 +133,7 @@ class Process:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._child.wait(5)
         status = self._child.poll()
-        stuck = status is None and not self._unsent and _awaits_input(self.pid)
+        stuck = status is None and not self._unsent and _awaits_input(self.pid, self._input)
         if status is None and not self._hung_up and not stuck:
             return
         for _ in range(32):  # what it printed last may still be in the pipes
@@ -139,7 +142,7 @@ class Process:
             return
         if status is not None or self._hung_up:
             raise Failure(f"{_ending(status)} without answering")
-        if _awaits_input(self.pid):
+        if _awaits_input(self.pid, self._input):
             problem = f"waits for more input without having answered; it must {_HOW_TO_ANSWER}"
             raise Failure(problem, may_pass=False)
 
@@ -194,16 +197,21 @@ def _ending(status: int | None) -> str:
     return f"exited with status {status}"
 
 
-def _awaits_input(pid: int) -> bool:
+def _awaits_input(pid: int, pipe: int) -> bool:
     """Whether Linux shows the process to be one childless thread that is reading its input.
 
-    Such a process would wait for ever, as it does when it has not flushed its answer.
+    Such a process would wait for ever, as it does when it has not flushed its answer. `pipe` is
+    the inode of that input.
     """
     try:
-        call = Path(f"/proc/{pid}/syscall").read_text().split()[:2]
-        if call != [_READ_SYSCALL, "0x0"] or len(list(Path(f"/proc/{pid}/task").iterdir())) > 1:
+        folder = Path(f"/proc/{pid}")
+        call, *arguments = (folder / "syscall").read_text().split()
+        if call != _READ_SYSCALL or len(list((folder / "task").iterdir())) > 1:
+            return False
+        # R, for one, reads through a descriptor of its own.
+        if (folder / f"fd/{int(arguments[0], 16)}").readlink().name != f"pipe:[{pipe}]":
             return False
         others = (int(entry.name) for entry in Path("/proc").iterdir() if entry.name.isdigit())
         return not any(os.getsid(other) == pid for other in others if other != pid)
-    except OSError:
+    except (OSError, ValueError):  # it has ended
         return False

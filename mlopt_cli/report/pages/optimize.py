@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mlopt_cli.report.epidemic import epidemic_plots, growth_warnings
+from mlopt_cli.report.outside import outside_warnings
 from mlopt_cli.report.page import Z95, Page, counted, number, with_error
 from mlopt_cli.report.policy import loosest_name, policy_plot, policy_table, range_table
 from mlopt_cli.report.scores import (
@@ -89,7 +90,7 @@ def _noise(result: Tree, baseline: Tree) -> float:
 
 def _doubts(run: Run) -> list[str]:
     result, baseline, reason = run["result"], run["baseline"], run["search/stop_reason"]
-    doubts = tail_warnings(result)
+    doubts = outside_warnings(run.model, baseline) + tail_warnings(result)
     if run["steps/accepted"].sum() <= 1 and reason not in ("converged", "tolerance"):
         doubts.append(
             f"The search took no step before {stop_words(reason)}, so this is the policy that it "

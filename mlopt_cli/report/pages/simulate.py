@@ -3,6 +3,7 @@
 import numpy as np
 
 from mlopt_cli.report.epidemic import epidemic_plots, growth_warnings
+from mlopt_cli.report.outside import outside_warnings
 from mlopt_cli.report.page import Page, counted, number
 from mlopt_cli.report.policy import loosest_name, policy_plot, policy_table
 from mlopt_cli.report.scores import (
@@ -22,7 +23,7 @@ def page(run: Run) -> Page:
     problem, result = run["problem"], run["result"]
     policy, ensemble = result["policy"], result["ensemble"]
     label = loosest_name(problem) if np.array_equal(policy, problem["lower"]) else "this policy"
-    warnings = tail_warnings(result)
+    warnings = outside_warnings(run.model, result) + tail_warnings(result)
     if is_exact(result) and run.model != "ode":
         warnings.append(single_run_words(run.model))
     return Page(

@@ -20,6 +20,8 @@ from mlopt_cli.experiments.simulate import simulate
 from mlopt_cli.models.base import Detail
 from mlopt_cli.models.external.answer import BadAnswer, read_answer
 from mlopt_cli.models.external.coarse import user_coarse_model
+from mlopt_cli.sampling.engine import Engine
+from mlopt_cli.sampling.executor import Threads, run_chunk
 
 pytestmark = pytest.mark.filterwarnings("ignore:retry")
 both_kinds = pytest.mark.parametrize("kind", ["python", "command"])
@@ -180,10 +182,52 @@ def test_answers_that_do_not_match_up_are_refused(study_of, fault, complaint):
         run(study_of(unruly("command", fault=fault)), range(1, 200))
 
 
+def test_resuming_does_not_take_a_wrong_length_for_the_right_one(folder):
+    model = unruly(settings={"retries": 0}, fault="short", after=3, sleep=0.06)
+    complaint = r"(?s)length 2, after infected of length 3.*policy"
+    with pytest.raises(ModelError, match=complaint):
+        simulate(parse_config({"model": model}, folder), samples=8, workers=1, out=folder / "run")
+    with pytest.raises(ModelError, match=complaint):
+        resume(folder / "run", workers=1)
+    (folder / "mended").touch()
+    assert resume(folder / "run", workers=1, report=False).summary["samples"] == 8
+
+
+def test_workers_that_each_saw_another_length_first_are_refused(study_of):
+    class Strangers(Threads):
+        """As on a cluster: each chunk has its own copy of the model, and all are sent at once."""
+
+        def run(self, model, chunks):
+            for chunk in list(chunks):
+                yield run_chunk(study_of(unruly(fault="ragged")).model, chunk)
+
+    study = study_of(unruly(fault="ragged"))
+    policies, seeds = study.problem.upper[None], np.array([1, 2], np.uint64)
+    runs = Engine(Strangers(0)).run("", study.model, policies, np.zeros(2, int), seeds, Detail.COST)
+    with pytest.raises(ModelError, match="length 4, after infected of length 3 for seed 1"):
+        list(runs)
+
+
+def test_retries_are_added_up_over_resumes(folder):
+    model = unruly(settings={"retries": 1}, fault="raise", once=True, sleep=0.06)
+
+    def stop(progress):
+        if progress.done >= 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        config = parse_config({"model": model}, folder)
+        simulate(config, samples=6, workers=1, out=folder / "run", progress=stop)
+    (folder / "mended").unlink()
+    with pytest.warns(UserWarning, match="retries in all: 2,"):
+        resume(folder / "run", workers=1, report=False)
+
+
 @pytest.mark.skipif(not Path("/proc/self/syscall").exists(), reason="needs Linux")
-def test_an_answer_that_was_not_flushed_is_noticed(study_of, folder):
-    script = "import sys\nout = open(1, 'w')\nfor _ in sys.stdin: out.write('{\"cost\": 1}\\n')"
-    (folder / "mute.py").write_text(script)
+@pytest.mark.parametrize("descriptor", ["0", "os.dup(0)"])
+def test_an_answer_that_was_not_flushed_is_noticed(study_of, folder, descriptor):
+    loop = f"for _ in open({descriptor}): " + "out.write('{\"cost\": 1}\\n')"
+    (folder / "mute.py").write_text(f"import os\nout = open(1, 'w')\n{loop}")
     model = {"kind": "command", "command": [sys.executable, "mute.py"], "timeout": "10 s"}
     with pytest.raises(ModelError, match="flush"):
         run(study_of(model))

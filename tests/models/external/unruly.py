@@ -17,7 +17,8 @@ def build(fault="", once=False, after=0, sleep=0.0, answer=None):
     def simulate(request):
         runs = Path("runs.log")
         due = not after or (runs.exists() and len(runs.read_text().splitlines()) >= after)
-        if fault and due and not Path("mended").exists():
+        strikes = fault and due and not Path("mended").exists()
+        if strikes:
             if once:
                 Path("mended").touch()
             strike(fault, request)
@@ -26,6 +27,8 @@ def build(fault="", once=False, after=0, sleep=0.0, answer=None):
         luck = random.Random(request["seed"]).random()
         level = sum(sum(values) for values in request["policy"].values())
         steps = 2 + request["seed"] if fault == "ragged" else 3
+        if strikes and fault == "short":
+            steps = 2
         return answer or {"population": 100, "infected": [50 * luck / (1 + level)] * steps}
 
     return simulate
