@@ -138,8 +138,8 @@ class Process:
             return
         for _ in range(32):  # what it printed last may still be in the pipes
             self._exchange(0.01 if stuck else 0)
-        if self._answers:
-            return
+            if self._answers:
+                return
         if status is not None or self._hung_up:
             raise Failure(f"{_ending(status)} without answering")
         if _awaits_input(self.pid, self._input):
