@@ -47,8 +47,8 @@ class Executor(Protocol):
     def workers(self) -> int: ...
 
     def run(self, model: Model, chunks: Iterator[Chunk]) -> Generator[Finished, None, None]:
-        """Yield each chunk's result, in any order. Take a chunk only when a worker is free for
-        it: its size follows from the times of those that have finished."""
+        """Yield each chunk's result, in any order. Take a chunk as late as the workers allow:
+        its size follows from the times of those that have finished."""
 
     def close(self) -> None: ...
 

@@ -20,7 +20,7 @@ from mlopt_cli.models.base import Detail
 from mlopt_cli.sampling.cluster.connect import connect
 from mlopt_cli.sampling.cluster.settings import ClusterSettings, Tls
 from mlopt_cli.sampling.engine import Engine, assemble
-from mlopt_cli.sampling.executor import Threads
+from mlopt_cli.sampling.executor import Chunk, Threads
 
 pytest.importorskip("dask_jobqueue")
 psutil = pytest.importorskip("psutil")
@@ -50,9 +50,9 @@ class Cluster(contextlib.ExitStack):
         self.callback(process.kill)
         return process
 
-    def join(self):
+    def join(self, most=None):
         assert eventually(Path(self.file).exists)
-        executor = connect(self.file, None, None)
+        executor = connect(self.file, None, most)
         self.callback(executor.close)
         return executor
 
@@ -114,6 +114,53 @@ def test_workers_may_join_late_freeze_and_die(tmp_path):
             list(results(executor, study_of(tmp_path, fault="raise"), 4))
         executor.close()
         assert eventually(lambda: not model_processes(tmp_path))
+
+
+MUTE = """
+import asyncio, pathlib
+
+def dask_setup(worker):
+    async def get_data(comm, keys, **others):
+        if any(key.startswith("simulate") for key in keys):
+            pathlib.Path("asked").touch()
+            await asyncio.sleep(30)
+            pathlib.Path("delivered").touch()
+        return await worker.get_data(comm, keys, **others)
+
+    worker.handlers["get_data"] = get_data
+"""
+
+
+def test_a_worker_that_finishes_but_never_delivers_holds_nobody_up(tmp_path):
+    with Cluster(tmp_path) as cluster:
+        cluster.worker()
+        cluster.worker("--preload", MUTE, "--nthreads", "6")
+        executor, study = cluster.join(), study_of(tmp_path, sleep=0.02)
+        while not (tmp_path / "asked").exists():
+            assert_as_local(results(executor, study, 40), tmp_path, 40)
+        assert not (tmp_path / "delivered").exists()
+
+
+def test_a_thread_holds_its_next_chunk_but_for_the_last_ones(tmp_path):
+    study, log = study_of(tmp_path), tmp_path / "runs.log"
+    policies, seeds = study.problem.lower[None], np.zeros(1, np.uint64)
+
+    def runs_while_mlopt_is_busy(executor, count, expected):
+        chunks = [Chunk(start, policies, seeds, Detail.COST) for start in range(count)]
+        list(executor.run(study.model, iter(chunks)))  # their time is known from here on
+        log.write_text("")
+        stream = executor.run(study.model, iter(chunks))
+        first = next(stream)
+        eventually(lambda: len(log.read_text().splitlines()) >= expected, 10)
+        time.sleep(0.3)
+        runs = len(log.read_text().splitlines())
+        assert sorted(done.start for done in [first, *stream]) == list(range(count))
+        return runs
+
+    with Cluster(tmp_path) as cluster:
+        cluster.worker()
+        for most, count, expected in [(None, 9, 4), (None, 5, 3), (None, 4, 2), (1, 9, 1)]:
+            assert runs_while_mlopt_is_busy(cluster.join(most), count, expected) == expected
 
 
 def test_a_late_stranger_and_a_lost_scheduler_are_named(tmp_path):

@@ -1,7 +1,7 @@
 """Runs chunks on the workers of a Dask cluster, which may die, join late or lag."""
 
-import asyncio
 import contextlib
+import itertools
 import pickle
 import queue
 import statistics
@@ -14,6 +14,7 @@ from typing import Any
 from mlopt_cli.errors import MloptError
 from mlopt_cli.models.base import Model
 from mlopt_cli.sampling.cluster import worker as cluster_worker
+from mlopt_cli.sampling.cluster.courier import Courier, Lost
 from mlopt_cli.sampling.cluster.roster import Roster, Worker
 from mlopt_cli.sampling.executor import Chunk, Finished
 
@@ -22,6 +23,7 @@ _SECONDS_BETWEEN_LOOKS = 0.05
 _LAG_FACTOR, _LAG_SECONDS = 4.0, 2.0
 _MOST_COPIES = 3
 _MOST_LOSSES = 8
+_BRIEF_RUN_SECONDS = 5.0  # beside a longer run, the trip to a worker and back is nothing
 
 
 @dataclass(eq=False)
@@ -41,8 +43,25 @@ class _Copy:
     sent: float
 
 
+class _Supply:
+    """The chunks not yet sent. They are cut as late as can be, when more is known of their time."""
+
+    def __init__(self, chunks: Iterator[Chunk]) -> None:
+        self._uncut = chunks
+        self._cut: deque[Chunk] = deque()
+
+    def has(self, count: int) -> bool:
+        self._cut.extend(itertools.islice(self._uncut, max(count - len(self._cut), 0)))
+        return len(self._cut) >= count
+
+    def take(self, jobs: dict[_Job, None]) -> _Job:
+        job = _Job(self._cut.popleft())
+        jobs[job] = None
+        return job
+
+
 class DaskExecutor:
-    """It deals the chunks out itself, one to each free thread of a worker that holds the model.
+    """It deals the chunks out itself, to the threads of the workers that hold the model.
 
     Dask would queue them where the model already is, and never repeats a task that is merely slow.
     """
@@ -51,6 +70,7 @@ class DaskExecutor:
 
     def __init__(self, roster: Roster, most: int | None, resources: contextlib.ExitStack) -> None:
         self._roster = roster
+        self._courier = Courier(roster.client)
         self._most = most or 2**31
         self._resources = resources
         self._under_way: set[_Copy] = set()
@@ -68,13 +88,13 @@ class DaskExecutor:
 
     def run(self, model: Model, chunks: Iterator[Chunk]) -> Generator[Finished, None, None]:
         jobs: dict[_Job, None] = {}  # a set that keeps its order
-        more = True
+        supply = _Supply(chunks)
         while True:
             self._roster.refresh()
             for copy in [copy for copy in self._under_way if copy.worker.gone]:
                 self._retire(copy, lost=True)
-            more = self._deal(model, chunks, jobs) and more
-            if not more and not jobs:
+            self._deal(model, supply, jobs)
+            if not jobs and not supply.has(1):
                 return
             for copy, reply in self._collect():
                 if copy.job not in jobs:
@@ -91,31 +111,37 @@ class DaskExecutor:
             for copy in list(self._under_way):
                 self._retire(copy)
 
-    def _deal(self, model: Model, chunks: Iterator[Chunk], jobs: dict[_Job, None]) -> bool:
-        """Fill the free threads: with lost chunks, new ones, and then copies of those that lag.
-
-        Returns False if it found that there are no new chunks.
-        """
-        free = _free_threads(self._roster.ready_for(model))
+    def _deal(self, model: Model, supply: _Supply, jobs: dict[_Job, None]) -> None:
+        """Fill the free threads: with lost chunks, new ones, and then copies of those that lag."""
+        ready = self._roster.ready_for(model)
+        free = _places(ready, per_thread=1)
         lost = [job for job in jobs if not job.copies]
-        room = self._most - len(jobs)
-        while free and (lost or room > 0):
-            if lost:
-                job = lost.pop()
-            elif chunk := next(chunks, None):
-                job, room = _Job(chunk), room - 1
-                jobs[job] = None
-            else:
-                self._copy_laggards(model, jobs, free)
-                return False
-            self._send(model, job, free.pop(0))
-        self._copy_laggards(model, jobs, free)
-        return True
+        while free and (lost or (len(jobs) < self._most and supply.has(1))):
+            self._send(model, lost.pop() if lost else supply.take(jobs), free.pop(0))
+        if self._seconds_per_run:
+            usual = statistics.median(self._seconds_per_run)
+            self._copy_laggards(model, jobs, free, usual)
+            if usual < _BRIEF_RUN_SECONDS:
+                self._send_ahead(model, supply, jobs, ready)
 
-    def _copy_laggards(self, model: Model, jobs: dict[_Job, None], free: list[Worker]) -> None:
-        if not free or not self._seconds_per_run:
+    def _send_ahead(
+        self, model: Model, supply: _Supply, jobs: dict[_Job, None], ready: list[Worker]
+    ) -> None:
+        """Give each thread its next chunk, so that it need not wait for one.
+
+        The last chunks, one a thread, are held back for whichever threads are free first.
+        """
+        for worker in _places(ready, per_thread=2):
+            if len(jobs) >= self._most or not supply.has(self.workers + 1):
+                return
+            self._send(model, supply.take(jobs), worker)
+
+    def _copy_laggards(
+        self, model: Model, jobs: dict[_Job, None], free: list[Worker], usual: float
+    ) -> None:
+        if not free:
             return
-        usual, now = statistics.median(self._seconds_per_run), time.monotonic()
+        now = time.monotonic()
         for job in jobs:
             patience = max(_LAG_SECONDS, _LAG_FACTOR * usual * len(job.chunk.seeds))
             if 0 < len(job.copies) < _MOST_COPIES and now > job.copies[-1].sent + patience:
@@ -138,15 +164,7 @@ class DaskExecutor:
         job.copies.append(copy)
         worker.busy += 1
         self._under_way.add(copy)
-        asyncio.run_coroutine_threadsafe(self._fetch(copy), self._roster.client.loop.asyncio_loop)
-
-    async def _fetch(self, copy: _Copy) -> None:
-        """On the client's event loop, so that a worker that never delivers holds nobody up."""
-        try:
-            reply = pickle.loads(await copy.future)
-        except (Exception, asyncio.CancelledError) as error:
-            reply = error
-        self._replies.put((copy, reply))
+        self._courier.fetch(worker, future, lambda reply: self._replies.put((copy, reply)))
 
     def _collect(self) -> list[tuple[_Copy, object]]:
         """Wait a moment for a reply, and give all that have come: failures last, so that what
@@ -158,8 +176,8 @@ class DaskExecutor:
         replies += [self._replies.get() for _ in range(self._replies.qsize())]
         replies = [(copy, reply) for copy, reply in replies if copy in self._under_way]
         for copy, reply in replies:
-            self._retire(copy, lost=_is_loss(reply))
-        kept = [(copy, reply) for copy, reply in replies if not _is_loss(reply)]
+            self._retire(copy, lost=isinstance(reply, Lost))
+        kept = [(copy, reply) for copy, reply in replies if not isinstance(reply, Lost)]
         return sorted(kept, key=lambda pair: not isinstance(pair[1], Finished))
 
     def _retire(self, copy: _Copy, lost: bool = False) -> None:
@@ -170,18 +188,13 @@ class DaskExecutor:
         copy.future.release()
 
 
-def _free_threads(workers: list[Worker]) -> list[Worker]:
-    """A worker once for each free thread, in an order that evens out their loads."""
-    threads = [(load, w) for w in workers for load in range(w.busy, w.threads)]
-    return [worker for _, worker in sorted(threads, key=lambda thread: thread[0])]
+def _places(workers: list[Worker], per_thread: int) -> list[Worker]:
+    """A worker once for each chunk it has room for, in an order that evens out their loads."""
+    places = [(n / w.threads, w) for w in workers for n in range(w.busy, per_thread * w.threads)]
+    return [worker for _, worker in sorted(places, key=lambda place: place[0])]
 
 
 def _error(worker: Worker, reply: object) -> MloptError:
     if isinstance(reply, MloptError):
         return reply
     return MloptError(f"the worker at {worker.address} failed: {reply!r}")
-
-
-def _is_loss(reply: object) -> bool:
-    """Whether Dask gave a task up, as opposed to the task having failed."""
-    return type(reply).__name__ in ("KilledWorker", "CancelledError", "FutureCancelledError")
