@@ -43,7 +43,7 @@ def _take_pipes() -> tuple[TextIO, TextIO]:
 def _build(source: str, function: str, parameters: dict[str, Any], path: list[str]) -> Any:
     sys.argv = [source]
     sys.path[:] = dict.fromkeys([*path, *sys.path])
-    module = _run_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+    module = _load(source)
     try:
         factory = operator.attrgetter(function)(module)
     except AttributeError:
@@ -58,6 +58,19 @@ def _build(source: str, function: str, parameters: dict[str, Any], path: list[st
         problem = f"{function} returned a {kind}; return a function from a request to an answer"
         raise _Mistake("factory", problem)
     return simulate
+
+
+def _load(source: str) -> types.ModuleType:
+    try:
+        return (
+            _run_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+        )
+    except ModuleNotFoundError as error:
+        problem = (
+            f"{source} cannot be imported ({error}); install what it needs with "
+            f"'{sys.executable} -m pip install', or run it under its own Python as a command model"
+        )
+        raise _Mistake("factory", problem) from None
 
 
 def _check_parameters(factory: Any, function: str, parameters: dict[str, Any]) -> None:

@@ -316,6 +316,14 @@ def test_what_is_missing_is_bad_input(study_of, model, complaint):
         study_of(model)
 
 
+def test_a_package_that_the_model_lacks_is_named_without_a_retry(study_of, folder):
+    (folder / "needy.py").write_text("open('tries', 'a').write('x')\nimport no_such_package")
+    study = study_of({"kind": "python", "factory": "needy.py:build"})
+    with pytest.raises(SettingError, match=r"no_such_package.*-m pip install"):
+        run(study)
+    assert (folder / "tries").read_text() == "x"
+
+
 def coarse_of(folder, cost):
     source = f"import random\ndef build(): return lambda r: {{'cost': {cost}}}"
     (folder / "rough.py").write_text(source)
